@@ -1,0 +1,23 @@
+"""The time that a synchronous computation may spend on refinement."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_deadline: ContextVar[float] = ContextVar("deadline", default=float("inf"))
+
+
+@contextmanager
+def time_budget(seconds: float) -> Iterator[None]:
+    """Inside the block, solvers stop refining after `seconds` and report the error that they have reached."""
+    token = _deadline.set(min(_deadline.get(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def seconds_left() -> float:
+    """What remains of the budget: negative once it is spent, infinite outside `time_budget`."""
+    return _deadline.get() - time.monotonic()

@@ -1,0 +1,1 @@
+"""Capital and premium for a given risk of ruin."""

@@ -1,0 +1,26 @@
+"""Array types."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class Bounded(NamedTuple):
+    """Values, each with an absolute error that the true error does not exceed."""
+
+    value: Array
+    error: Array
+
+    def meets(self, tolerance: float) -> Mask:
+        """Where the relative error is within `tolerance`. Values lost to underflow count as met."""
+        return self.error <= tolerance * np.abs(self.value) + UNDERFLOW
+
+
+# Probabilities below this are reported as 0, with this as their error.
+UNDERFLOW = 1e-280

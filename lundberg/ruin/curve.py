@@ -1,0 +1,26 @@
+"""What every ruin solver provides."""
+
+from abc import ABC, abstractmethod
+
+from lundberg.numerics.arrays import Array, Bounded
+
+
+class RuinCurve(ABC):
+    """The probability of ruin as a function of capital, for one model and horizon.
+
+    A curve keeps the grids that it has solved. Searches call `evaluate` many times, first on widely spread
+    capitals with a loose tolerance, then on ever closer ones: calls within a solved range must be cheap.
+    """
+
+    method: str
+    """The name reported in answers; read after `evaluate`."""
+    default_tolerance: float
+    scale: float
+    """A capital at which the curve has begun to fall; searches start there."""
+
+    @abstractmethod
+    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        """Probabilities in [0, 1] at capitals ≥ 0, in the user's units and in any order.
+
+        Refines until the relative `tolerance` is met, the time budget is spent or the largest grid is reached.
+        """

@@ -1,0 +1,35 @@
+"""The base of every request, and the number types that requests share."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from lundberg.errors import InputError
+
+# Squares and cubes of inputs, and ratios of them, must stay inside floating point.
+LARGEST = 1e50
+SMALLEST = 1e-50
+
+Real = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Probability = Annotated[float, Field(strict=True, ge=1e-250, lt=1)]
+Tolerance = Annotated[float, Field(strict=True, ge=1e-14, le=0.1, description="The relative accuracy asked for.")]
+
+
+class Spec(BaseModel):
+    """A frozen, validated part of a request. Unknown fields, NaN and infinity are refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. Unlike `model_copy`, it carries no cached values over."""
+        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+
+    def _require_one_of(self, *names: str) -> None:
+        given = [name for name in names if getattr(self, name) is not None]
+        if not given:
+            raise InputError(f"/{names[0]}", f"give one of {', '.join(names)}")
+        if len(given) > 1:
+            raise InputError(f"/{given[1]}", f"give only one of {', '.join(given)}")

@@ -1,0 +1,1 @@
+"""Monte Carlo jobs: their kinds, their kernels and the engine that runs them."""
