@@ -1,0 +1,130 @@
+"""Request bodies: reading, parsing and describing them."""
+
+import json
+from collections import Counter
+from typing import Any, TypeVar
+
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+from starlette.requests import ClientDisconnect
+
+from lundberg.errors import InputError
+from service.pointers import Step, locate, pointer
+from service.problems import Problem, invalid, problem_responses
+from service.wording import printable, quote
+
+MAX_DEPTH = 64
+MAX_ERRORS = 20
+
+RequestT = TypeVar("RequestT", bound=BaseModel)
+
+# The types that routes have declared, under the names that stand for their schemas until the document is built.
+REQUEST_TYPES: dict[str, type[BaseModel]] = {}
+REQUEST_TYPE_KEY = "x-request-type"
+
+
+async def read_body(request: Request) -> bytes:
+    """The whole body, or a 413 as soon as it is known to be too large."""
+    limit = request.app.state.settings.max_body_bytes
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise _too_large(limit)
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > limit:
+                raise _too_large(limit)
+    except ClientDisconnect:
+        raise Problem(400, "Incomplete request", "the connection closed before the end of the body") from None
+    return bytes(body)
+
+
+def parse(request_type: type[RequestT], raw: bytes) -> RequestT:
+    """The request in a JSON body, or a 422 Problem. Validators do real work, so call this off the event loop."""
+    try:
+        document = _decode(raw)
+    except InputError as error:
+        raise invalid([error]) from None
+    return validate(request_type, document)
+
+
+def validate(request_type: type[RequestT], document: Any) -> RequestT:
+    """The request in decoded JSON, or a 422 Problem."""
+    if not isinstance(document, dict):
+        raise invalid([InputError("", f"the request must be a JSON object, not {quote(document)}")])
+    try:
+        return request_type.model_validate(document)
+    except ValidationError as error:
+        found = error.errors(include_url=False)[:MAX_ERRORS]
+        # A misspelt field is also a missing one; the misspelling is the more useful thing to read first.
+        found.sort(key=lambda fault: fault["type"] != "extra_forbidden")
+        raise invalid([locate(request_type, fault) for fault in found], error.error_count()) from None
+
+
+def documented(request_type: type[BaseModel]) -> dict[str, Any]:
+    """The `openapi_extra` of a route that parses its own body; `service.openapi` fills in the schema."""
+    name = f"{request_type.__module__}.{request_type.__qualname__}"
+    REQUEST_TYPES[name] = request_type
+    problems = problem_responses({413: "The body is too large.", 422: "The request cannot be answered as written."})
+    return {
+        "requestBody": {"required": True, "content": {"application/json": {REQUEST_TYPE_KEY: name}}},
+        "responses": {str(status): response for status, response in problems.items()},
+    }
+
+
+def _too_large(limit: int) -> Problem:
+    return Problem(413, "Request too large", f"a body holds at most {limit:,} bytes")
+
+
+class _Repeating(dict[str, Any]):
+    """An object that gave one of its keys more than once."""
+
+    repeated: str
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) == len(pairs):
+        return members
+    marked = _Repeating(members)
+    marked.repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+    return marked
+
+
+def _decode(raw: bytes) -> Any:
+    """NaN and Infinity are let through, for validation to refuse at their fields."""
+    if not raw or raw.isspace():
+        raise InputError("", "the body is empty; send a JSON object")
+    try:
+        document = json.loads(raw, object_pairs_hook=_object)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+        raise InputError("", f"the body is not valid JSON: {cause} at {place}") from None
+    except UnicodeDecodeError as error:
+        raise InputError("", f"the body is not valid {error.encoding.upper()} at byte {error.start}") from None
+    except ValueError:
+        raise InputError("", "the body holds a number with too many digits") from None
+    except RecursionError:
+        raise InputError("", f"the body is nested more than {MAX_DEPTH} levels deep") from None
+    _check(document, ())
+    return document
+
+
+def _check(value: Any, path: tuple[Step, ...]) -> None:
+    """Refuse what the decoder accepts but has no clear meaning: repeated keys, broken text and endless nesting."""
+    if len(path) > MAX_DEPTH:
+        raise InputError(pointer(path), f"is nested more than {MAX_DEPTH} levels deep")
+    if isinstance(value, _Repeating):
+        raise InputError(pointer((*path, value.repeated)), "is given more than once")
+    if isinstance(value, dict):
+        for key, member in value.items():
+            _check(key, (*path, key))
+            _check(member, (*path, key))
+    elif isinstance(value, list) and not set(map(type, value)) <= {float, int, bool, type(None)}:
+        for index, item in enumerate(value):
+            if not (isinstance(item, str) and item.isascii()):
+                _check(item, (*path, index))
+    elif isinstance(value, str) and not value.isascii() and printable(value) != value:
+        raise InputError(pointer(path), "is not valid Unicode: it holds half of a surrogate pair")
