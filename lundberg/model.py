@@ -7,8 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from lundberg.errors import InputError, within
-from lundberg.laws import ClaimLaw, Exponential, Law
-from lundberg.laws.discrete import Constant
+from lundberg.laws import ClaimLaw, Constant, Exponential, Law
 from lundberg.spec import LARGEST, NonNegative, Positive, Real, Share, Spec
 from lundberg.treaties import Treaty
 

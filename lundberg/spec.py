@@ -21,11 +21,20 @@ Tolerance = Annotated[float, Field(strict=True, ge=1e-14, le=0.1, description="T
 class Spec(BaseModel):
     """A frozen, validated part of a request. Unknown fields, NaN and infinity are refused."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, serialize_by_alias=True
+    )
+
+    def __eq__(self, other: object) -> bool:
+        # By fields alone: cached arrays sit beside them in __dict__.
+        fields = type(self).model_fields
+        return type(self) is type(other) and all(getattr(self, name) == getattr(other, name) for name in fields)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed. Unlike `model_copy`, it carries no cached values over."""
-        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+        fields = type(self).model_fields
+        given = {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**given | changes)
 
     def _require_one_of(self, *names: str) -> None:
         given = [name for name in names if getattr(self, name) is not None]

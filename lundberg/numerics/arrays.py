@@ -24,3 +24,13 @@ class Bounded(NamedTuple):
 
 # Probabilities below this are reported as 0, with this as their error.
 UNDERFLOW = 1e-280
+
+
+def sums_below(terms: Array) -> Array:
+    """The sum of the terms before each position, the end included. Long sums keep full precision where they can."""
+    return np.append(0.0, np.cumsum(terms, dtype=np.longdouble).astype(np.float64))
+
+
+def sums_above(terms: Array) -> Array:
+    """The sum of the terms from each position on, the end included."""
+    return sums_below(terms[::-1])[::-1].copy()
