@@ -1,0 +1,1 @@
+"""The compiled parts that simulations share: random bits, the logarithm and the sampler."""

@@ -1,0 +1,1 @@
+"""Ruin within a horizon, by simulation."""
