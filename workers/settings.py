@@ -30,7 +30,7 @@ class WorkerSettings(BaseSettings):
     """Seconds for which a finished job is kept."""
     max_attempts: int = Field(4, ge=1)
     """How often a chunk may be started before its job fails."""
-    lease: float = Field(10.0, ge=0.5)
+    lease: float = Field(6.0, ge=0.5)
     """Seconds after which a silent worker's chunks go to another."""
     max_wait: float = Field(60.0, ge=0)
     """The most seconds for which `Prefer: wait` holds an answer."""
@@ -38,3 +38,5 @@ class WorkerSettings(BaseSettings):
     """The most core-seconds that a job may be estimated to need."""
     max_active_jobs: int = Field(1000, ge=1)
     """The most queued and running jobs of one owner."""
+    max_store_bytes: int = Field(2**31, ge=0)
+    """The memory at which the embedded server refuses new jobs; 0 for no limit."""

@@ -1,0 +1,83 @@
+"""The `lundberg` command. Each subcommand imports what it needs, so that the supervisor stays small."""
+
+import logging
+import os
+import socket
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from service.launch import LaunchError
+from service.launch import serve as launcher
+from service.settings import Settings
+
+app = typer.Typer(
+    help="Ruin probabilities and capital for insurers, as a REST service.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+Host = Annotated[str, typer.Option(envvar="LUNDBERG_HOST", help="The address to listen on.")]
+Port = Annotated[int, typer.Option(envvar="LUNDBERG_PORT", min=0, max=65535, help="The port; 0 picks a free one.")]
+DataDir = Annotated[
+    Path | None, typer.Option(help="The embedded job store's folder.", show_default="~/.local/share/lundberg")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes that run simulations.", show_default="one a core")]
+
+
+@app.command()
+def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None, workers: Workers = None) -> None:
+    """Run the API, the workers and, unless LUNDBERG_REDIS_URL is set, an embedded job store."""
+    launcher.serve(_settings(data_dir=data_dir, workers=workers), host, port)
+
+
+@app.command()
+def api(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = None,
+    fd: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Run the API alone, against the Redis at LUNDBERG_REDIS_URL."""
+    settings = _settings(data_dir=data_dir)
+    listener = launcher.listen(host, port) if fd is None else socket.socket(fileno=fd)
+    from service.launch.api import run_api
+
+    run_api(settings, listener)
+
+
+@app.command()
+def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
+    """Run workers alone, against the Redis at LUNDBERG_REDIS_URL."""
+    settings = _settings(data_dir=data_dir, workers=workers)
+    from workers.jobs.worker import run_worker
+
+    raise typer.Exit(run_worker(settings))
+
+
+def _settings(**options: Any) -> Settings:
+    """The environment's settings, with the options that were given on top."""
+    try:
+        return Settings(**{name: value for name, value in options.items() if value is not None})
+    except ValidationError as error:
+        faults = [f"LUNDBERG_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()]
+        raise LaunchError("; ".join(faults)) from None
+
+
+def main() -> None:
+    # Processes and request threads use the cores; BLAS threads on top of them only contend.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    try:
+        app(prog_name="lundberg")
+    except LaunchError as error:
+        sys.exit(f"lundberg: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""Liveness and readiness."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request
+
+from lundberg.result import Record
+from lundberg.version import ENGINE_VERSION
+from service.jobs.desk import RETRY_LATER, desk_of, store_faults
+from service.problems import Problem, problem_responses
+
+router = APIRouter(prefix="/health", tags=["health"])
+
+
+class Liveness(Record):
+    """The API answers."""
+
+    status: Literal["live"] = "live"
+
+
+class Readiness(Record):
+    """Jobs can run."""
+
+    status: Literal["ready"] = "ready"
+    workers: int
+    """How many processes of this engine version are taking chunks."""
+    engine_version: str = ENGINE_VERSION
+
+
+@router.get("/live", operation_id="live")
+async def live() -> Liveness:
+    """Whether the API answers. Synchronous routes need no more than this."""
+    return Liveness()
+
+
+@router.get("/ready", operation_id="ready", responses=problem_responses({503: "Redis or the workers are missing."}))
+async def ready(request: Request) -> Readiness:
+    """Whether Redis answers and a worker of this engine version is alive."""
+    with store_faults():
+        workers = await desk_of(request).store.worker_slots()
+    if not workers:
+        raise Problem(503, "Not ready", f"no worker of engine version {ENGINE_VERSION} is running", headers=RETRY_LATER)
+    return Readiness(workers=workers)

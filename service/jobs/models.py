@@ -1,0 +1,65 @@
+"""Jobs on the wire."""
+
+from datetime import datetime
+from typing import Any, Self
+
+from fastapi import Request, Response
+from pydantic import Field
+
+from lundberg.result import Record
+from service.problems import ProblemBody
+from workers.jobs.store import Status, StoredJob
+
+
+class JobSummary(Record):
+    """A job without its request and result."""
+
+    id: str
+    """The same for the same request from the same owner."""
+    kind: str
+    """The last part of the route that it was submitted to."""
+    status: Status
+    progress: float = Field(ge=0, le=1)
+    """The share of the chunks that are counted. With `relative_error` a job may end before it nears 1."""
+    created_at: datetime
+    finished_at: datetime | None
+    expires_at: datetime | None
+    """When a finished job is forgotten."""
+    problem: ProblemBody | None
+    """Why the job failed."""
+
+    @classmethod
+    def of(cls, job: StoredJob) -> Self:
+        return cls.model_validate(job, from_attributes=True)
+
+
+class Job(JobSummary):
+    """A simulation that was submitted."""
+
+    request: dict[str, Any]
+    """The request, with its defaults filled in."""
+    result: dict[str, Any] | None
+    """The result, once the job has succeeded."""
+    partial_result: dict[str, Any] | None
+    """The estimate so far, in the form of the result."""
+
+
+class JobPage(Record):
+    """Some jobs, newest first."""
+
+    jobs: list[JobSummary]
+    next_cursor: int | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+def job_response(job: StoredJob, request: Request, status: int = 200) -> Response:
+    """A `Job`. The stored documents are spliced in unparsed, as a request may hold a million numbers."""
+    pieces = [JobSummary.of(job).model_dump_json().encode()[:-1]]
+    for name, document in job.documents.items():
+        pieces += [f',"{name}":'.encode(), document or b"null"]
+    headers = {"Cache-Control": "no-store"}
+    if status == 202:
+        headers["Location"] = f"{request.scope.get('root_path', '')}/v1/jobs/{job.id}"
+    if status == 202 or job.is_active:
+        headers["Retry-After"] = "1" if job.is_active else "0"
+    return Response(b"".join([*pieces, b"}"]), status, headers, "application/json")

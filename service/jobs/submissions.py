@@ -1,0 +1,80 @@
+"""One submission route for each kind of simulation."""
+
+import asyncio
+import inspect
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import Field, create_model
+
+from service.access import owner
+from service.bodies import documented, parse, read_body
+from service.jobs.desk import RETRY_LATER, UNAVAILABLE, Prefer, desk_of, store_faults
+from service.jobs.models import Job, job_response
+from service.problems import Problem, problem_responses
+from workers.jobs.identity import Submission
+from workers.jobs.store import TooManyJobs
+from workers.simulations.base import Simulation, SimulationRequest
+from workers.simulations.table import SIMULATIONS
+
+Kind = type[Simulation[Any, Any]]
+
+_HEADERS = {
+    "Location": {"description": "The job's address.", "schema": {"type": "string"}},
+    "Retry-After": {"description": "Seconds until it is worth asking for the job.", "schema": {"type": "integer"}},
+}
+
+
+def router() -> APIRouter:
+    routes = APIRouter(prefix="/v1/simulations", tags=["simulations"])
+    problems = problem_responses({429: "Too many of your jobs are queued or running.", **UNAVAILABLE})
+    for name, kind in SIMULATIONS.items():
+        routes.add_api_route(
+            f"/{name}",
+            _endpoint(kind),
+            methods=["POST"],
+            status_code=202,
+            response_model=_job_model(kind),
+            operation_id=f"simulate_{name.replace('-', '_')}",
+            summary=f"Simulate: {name.replace('-', ' ')}",
+            description=inspect.getdoc(kind.request_type),
+            responses={202: {"description": "The job, new or known already.", "headers": _HEADERS}, **problems},
+            openapi_extra=documented(kind.request_type),
+        )
+    return routes
+
+
+def _job_model(kind: Kind) -> type[Job]:
+    """`Job` with the kind's own result, for the OpenAPI document."""
+    fields: dict[str, Any] = {
+        name: (kind.result_type | None, Field(description=Job.model_fields[name].description))
+        for name in ("result", "partial_result")
+    }
+    return create_model(f"{kind.kind.title().replace('-', '')}Job", __base__=Job, __doc__=Job.__doc__, **fields)
+
+
+def _identify(kind: Kind, raw: bytes, asker: str) -> tuple[SimulationRequest, Submission]:
+    parsed = parse(kind.request_type, raw)
+    return parsed, Submission.of(kind.kind, parsed, asker)
+
+
+def _endpoint(kind: Kind) -> Callable[..., Awaitable[Response]]:
+    async def submit(request: Request, prefer: Prefer = None) -> Response:
+        desk, asker = desk_of(request), owner(request)
+        parsed, submission = await asyncio.to_thread(_identify, kind, await read_body(request), asker)
+        with store_faults():
+            job = await desk.store.read(submission.id, asker)
+            if job is None or job.is_resumable:
+                try:
+                    await desk.store.submit(submission, await asyncio.to_thread(kind, parsed))
+                except TooManyJobs:
+                    detail = f"you have {desk.settings.max_active_jobs:,} jobs queued or running; wait, or cancel some"
+                    raise Problem(429, "Too many jobs", detail, headers=RETRY_LATER) from None
+                job = None
+            wait = desk.patience(prefer)
+            if job is None or (job.is_active and wait):
+                job = await desk.get(submission.id, asker, wait)
+        return job_response(job, request, 202)
+
+    return submit

@@ -1,0 +1,1 @@
+"""The job engine: state in Redis, chunks run by Celery workers."""

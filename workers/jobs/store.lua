@@ -1,0 +1,234 @@
+-- Every change to a job, each one atomic. ARGV is the operation, the caller's format and engine version, then
+-- the operation's arguments. Times are milliseconds on the server's clock. docs/jobs.md lists the keys and fields.
+--
+-- A job's chunks below `folded` are added into `sums`; those from `next` up are not yet published. Each one between
+-- is finished (`part:N`), running (`lease:N` lies ahead) or waiting in the queue.
+
+local FORMAT, ENGINE = ARGV[2], ARGV[3]
+local ACTIVE, EXPIRING = 'lundberg:active', 'lundberg:expiring'
+local URGENT = 'lundberg:queue:' .. ENGINE
+local PATIENT = URGENT .. ':1'
+local LOOKAHEAD = 4 -- windows past the folded prefix; bounds the parts that wait for a slow chunk
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local MESSAGE = '{"body":"[[\\"%s\\",%d],{},{}]","content-type":"application/json","content-encoding":"utf-8",'
+  .. '"headers":{"lang":"py","task":"lundberg.run_chunk","id":"%s"},'
+  .. '"properties":{"delivery_tag":"%s","priority":%d,"delivery_info":{"exchange":"","routing_key":"%s"}}}'
+
+local function load(id)
+  local key = 'lundberg:job:' .. id
+  local v = redis.call('HMGET', key, 'status', 'format', 'engine', 'owner', 'chunks', 'folded', 'next', 'short')
+  if not v[1] then return nil end
+  return {
+    id = id, key = key, status = v[1], engine = v[3], owner = v[4], short = v[8] == '1',
+    chunks = tonumber(v[5]), folded = tonumber(v[6]), next = tonumber(v[7]),
+    ours = v[2] == FORMAT and v[3] == ENGINE, active = v[1] == 'queued' or v[1] == 'running',
+  }
+end
+
+local function has_part(job, index)
+  return redis.call('HEXISTS', job.key, 'part:' .. index) == 1
+end
+
+-- Whether a chunk needs a worker. The first finished one does, if whoever should have folded it went silent.
+local function unattended(job, index)
+  if index < job.folded or (index > job.folded and has_part(job, index)) then return false end
+  return tonumber(redis.call('HGET', job.key, 'lease:' .. index) or 0) <= now
+end
+
+local function slots(engine)
+  local total = 0
+  for _, worker in ipairs(redis.call('ZRANGEBYSCORE', 'lundberg:workers:' .. engine, now, '+inf')) do
+    total = total + tonumber(string.match(worker, '%d+$'))
+  end
+  return total
+end
+
+-- The Celery message is pushed here, so that no crash can come between a change of state and its message.
+local function publish(job, index)
+  local tag = string.format('%s.%d.%d', job.id, index, redis.call('HINCRBY', job.key, 'published', 1))
+  local urgent = job.short or index == 0
+  local message = string.format(MESSAGE, job.id, index, tag, tag, urgent and 0 or 1, URGENT)
+  redis.call('LPUSH', urgent and URGENT or PATIENT, message)
+end
+
+local function fill_window(job)
+  local window, flying, first = slots(ENGINE) + 1, 0, job.next
+  for index = job.folded, job.next - 1 do
+    if not has_part(job, index) then flying = flying + 1 end
+  end
+  while flying < window and job.next < math.min(job.chunks, job.folded + LOOKAHEAD * window) do
+    publish(job, job.next)
+    job.next, flying = job.next + 1, flying + 1
+  end
+  if job.next > first then redis.call('HSET', job.key, 'next', job.next) end
+end
+
+local function forget_chunks(job, stop)
+  for index = job.folded, stop - 1 do
+    redis.call('HDEL', job.key, 'part:' .. index, 'lease:' .. index, 'tries:' .. index)
+  end
+end
+
+-- Starts with a removal: a full server refuses a script only if its first write needs memory.
+local function finish(job, status, ...)
+  redis.call('SREM', ACTIVE, job.id)
+  redis.call('SREM', ACTIVE .. ':' .. job.owner, job.id)
+  local expiry = now + redis.call('HGET', job.key, 'ttl')
+  redis.call('HSET', job.key, 'status', status, 'finished_at', now, 'expires_at', expiry, ...)
+  redis.call('PEXPIREAT', job.key, expiry)
+  redis.call('ZADD', EXPIRING, expiry, job.owner .. ':' .. job.id)
+  redis.call('PUBLISH', 'lundberg:finished', job.id)
+end
+
+local operations = {}
+
+-- Create a job, or resume a cancelled or failed one. Returns 0 if the owner has too many active jobs.
+function operations.submit(id, owner, kind, request, chunks, short, ttl, max_active)
+  local job = load(id)
+  if job and (job.active or job.status == 'succeeded') then return 1 end
+  if redis.call('SCARD', ACTIVE .. ':' .. owner) >= tonumber(max_active) then return 0 end
+  if job then
+    redis.call('HSET', job.key, 'status', 'queued', 'ttl', ttl)
+    redis.call('HDEL', job.key, 'finished_at', 'expires_at', 'problem', 'stranded_at')
+    redis.call('PERSIST', job.key)
+    for index = job.folded, job.next - 1 do
+      redis.call('HDEL', job.key, 'tries:' .. index)
+      if unattended(job, index) then publish(job, index) end
+    end
+  else
+    redis.call('HSET', 'lundberg:job:' .. id, 'format', FORMAT, 'engine', ENGINE, 'owner', owner, 'kind', kind,
+      'request', request, 'status', 'queued', 'created_at', now, 'ttl', ttl, 'chunks', chunks, 'short', short,
+      'folded', 0, 'next', 0)
+    redis.call('ZADD', 'lundberg:listing:' .. owner, redis.call('INCR', 'lundberg:serial:' .. owner), id)
+    job = load(id)
+  end
+  redis.call('ZREM', EXPIRING, owner .. ':' .. id)
+  redis.call('SADD', ACTIVE, id)
+  redis.call('SADD', ACTIVE .. ':' .. owner, id)
+  fill_window(job)
+  return 1
+end
+
+function operations.cancel(id, owner)
+  local job = load(id)
+  if job and job.active and job.owner == owner then finish(job, 'cancelled') end
+end
+
+function operations.fail(id, problem)
+  local job = load(id)
+  if job and job.active and job.ours then finish(job, 'failed', 'problem', problem) end
+end
+
+-- Lease a chunk. Returns which attempt this is, or 0 if the chunk is not to be run.
+function operations.claim(id, index, lease)
+  local job = load(id)
+  index = tonumber(index)
+  if not (job and job.active and job.ours and index < job.next and unattended(job, index)) then return 0 end
+  redis.call('HSET', job.key, 'status', 'running', 'lease:' .. index, now + lease)
+  return redis.call('HINCRBY', job.key, 'tries:' .. index, 1)
+end
+
+function operations.renew(id, index, lease)
+  local key, field = 'lundberg:job:' .. id, 'lease:' .. index
+  if redis.call('HEXISTS', key, field) == 1 then redis.call('HSET', key, field, now + lease) end
+end
+
+-- Count a chunk once. Returns `folded`, `sums` and the parts that extend that prefix, if there are any.
+function operations.commit(id, index, part)
+  local job = load(id)
+  if not (job and job.ours) or job.status == 'succeeded' then return {} end
+  if tonumber(index) < job.folded or tonumber(index) >= job.next then return {} end
+  redis.call('HSETNX', job.key, 'part:' .. index, part)
+  if not job.active then
+    redis.call('HDEL', job.key, 'lease:' .. index)
+    return {}
+  end
+  if not has_part(job, job.folded) then
+    fill_window(job)
+    return {}
+  end
+  local reply, following = {job.folded, redis.call('HGET', job.key, 'sums') or ''}, job.folded
+  while has_part(job, following) do
+    table.insert(reply, redis.call('HGET', job.key, 'part:' .. following))
+    following = following + 1
+  end
+  return reply
+end
+
+-- Store a longer prefix. Its sums are the same whoever added them, so of two racing workers the further one wins.
+function operations.advance(id, folded, sums, summary, final)
+  local job = load(id)
+  folded = tonumber(folded)
+  if not (job and job.active and job.ours) or folded <= job.folded or folded > job.next then return end
+  if final == '1' then
+    forget_chunks(job, job.next)
+    redis.call('HDEL', job.key, 'sums', 'partial_result')
+    return finish(job, 'succeeded', 'folded', folded, 'result', summary)
+  end
+  forget_chunks(job, folded)
+  redis.call('HSET', job.key, 'folded', folded, 'sums', sums)
+  if summary ~= '' then redis.call('HSET', job.key, 'partial_result', summary) end
+  job.folded = folded
+  fill_window(job)
+end
+
+function operations.slots()
+  return slots(ENGINE)
+end
+
+-- Announce a worker, named `anything/slots`, for `lease` milliseconds.
+function operations.announce(worker, lease)
+  redis.call('ZREMRANGEBYSCORE', 'lundberg:workers:' .. ENGINE, '-inf', now)
+  redis.call('ZADD', 'lundberg:workers:' .. ENGINE, now + lease, worker)
+end
+
+function operations.withdraw(worker)
+  redis.call('ZREM', 'lundberg:workers:' .. ENGINE, worker)
+end
+
+local function fail_if_stranded(job, patience, problem)
+  if slots(job.engine) > 0 then return redis.call('HDEL', job.key, 'stranded_at') end
+  redis.call('HSETNX', job.key, 'stranded_at', now)
+  if now - redis.call('HGET', job.key, 'stranded_at') >= tonumber(patience) then
+    finish(job, 'failed', 'problem', problem)
+  end
+end
+
+-- Republish chunks that are neither running nor queued, fail jobs whose engine version has had no worker for
+-- `patience`, and unlist expired jobs. Runs once a `period` among all workers. Returns the count republished.
+function operations.reconcile(period, patience, stranded_problem)
+  for _, entry in ipairs(redis.call('ZRANGEBYSCORE', EXPIRING, '-inf', now, 'LIMIT', 0, 5000)) do
+    local owner, id = string.match(entry, '(.*):(.*)')
+    redis.call('ZREM', 'lundberg:listing:' .. owner, id)
+    redis.call('ZREM', EXPIRING, entry)
+  end
+  local ids = redis.call('SMEMBERS', ACTIVE)
+  if #ids == 0 or not redis.call('SET', 'lundberg:reconciled:' .. ENGINE, 1, 'NX', 'PX', period) then return 0 end
+  local queued, republished = {}, 0
+  for _, queue in ipairs({URGENT, PATIENT}) do
+    for _, message in ipairs(redis.call('LRANGE', queue, 0, -1)) do
+      queued[string.match(message, '"delivery_tag": ?"(%x+%.%d+)') or ''] = true
+    end
+  end
+  for _, id in ipairs(ids) do
+    local job = load(id)
+    if not job then
+      redis.call('SREM', ACTIVE, id)
+    elseif job.ours then
+      for index = job.folded, job.next - 1 do
+        if not queued[id .. '.' .. index] and unattended(job, index) then
+          publish(job, index)
+          republished = republished + 1
+        end
+      end
+      fill_window(job)
+    else
+      fail_if_stranded(job, patience, stranded_problem)
+    end
+  end
+  return republished
+end
+
+return operations[ARGV[1]](unpack(ARGV, 4))
