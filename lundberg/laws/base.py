@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from lundberg.numerics.arrays import Array
 from lundberg.numerics.roots import least_point
@@ -181,6 +182,16 @@ class Law(ABC):
         nodes, log_weights = self.quadrature(tilt=r)
         size = np.abs(r * nodes)
         return float(np.exp(log_weights + np.maximum(r * nodes, 0)) @ -np.expm1(-size) / abs(r))
+
+    def log_mgf(self, r: float) -> float:
+        """log E exp(rX), accurate near r = 0 and where M itself leaves floating point."""
+        full = self.mgf(r)
+        if 0.5 < full < 2:
+            return math.log1p(r * self.tail_transform(r))
+        if 1e-280 < full < math.inf or (r > 0 and r >= self.mgf_limit):
+            return math.log(full)
+        nodes, log_weights = self.quadrature(tilt=r)
+        return float(logsumexp(log_weights + r * nodes))
 
 
 def _tilted_sum(rule: Quadrature, tilt: float, order: int) -> float:

@@ -30,7 +30,7 @@ def family(gross):
 
 def test_quadrature_agrees_with_the_formulas(family):
     for law in family:
-        points = np.unique(law.quantile(LEVELS[1:]) * 1.001 + 1e-9)
+        points = np.unique(law.quantile(LEVELS[1:]) * 1.001 + 1e-5 * family[0].quantile(0.9))
         rule = law.quadrature(cuts=points)
         for x in points:
             assert rule.weights @ (rule.nodes > x) == pytest.approx(law.tail(x), rel=1e-10, abs=1e-15)

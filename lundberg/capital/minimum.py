@@ -1,0 +1,78 @@
+"""The least capital for a given probability of ruin."""
+
+import math
+
+import numpy as np
+
+from lundberg.accuracy import unmet_tolerance
+from lundberg.capital.search import MOST_CAPITAL, is_settled, least_capital
+from lundberg.errors import InputError
+from lundberg.grid import ProbabilityGrid, expand
+from lundberg.model import Model
+from lundberg.result import Notice, Record, Result
+from lundberg.ruin.adjustment import Exponent, lundberg_exponent
+from lundberg.ruin.solvers import FlatCurve, ruin_curve
+from lundberg.spec import Positive, Spec, Tolerance
+
+
+class MinimumCapitalRequest(Spec):
+    """The least capital that keeps the chance of ruin at or below a level."""
+
+    model: Model
+    ruin_probability: ProbabilityGrid
+    """The largest acceptable chance of ruin: 0.005 for a 99.5% standard."""
+    horizon: Positive | None = None
+    """In units of time. Without it, ruin at any time counts."""
+    tolerance: Tolerance | None = None
+    """The relative accuracy asked for: by default 1e-6, or 1e-4 with a horizon or arrivals that are not Poisson."""
+
+
+class CapitalPoint(Record):
+    ruin_probability: float
+    capital: float | None
+    """In the units of the claims; null if no sufficient capital was found."""
+    error: float | None
+    """An estimate of the capital's absolute numerical error that the true error does not exceed."""
+    lundberg_capital: float | None
+    """The capital at which Lundberg's bound meets the level: enough for any horizon."""
+
+
+class MinimumCapitalResult(Result):
+    points: list[CapitalPoint]
+
+
+def minimum_capital(request: MinimumCapitalRequest) -> MinimumCapitalResult:
+    """The least capital at which the probability of ruin does not exceed each level."""
+    levels = expand(request.ruin_probability)
+    curve = ruin_curve(request.model, request.horizon)
+    warnings = []
+    if isinstance(curve, FlatCurve):
+        if curve.probability == 1:
+            raise InputError("/model/premium", f"{curve.notice.detail} No capital helps: raise it, or give a horizon.")
+        warnings.append(curve.notice)
+    tolerance = request.tolerance or curve.default_tolerance
+    capital = least_capital(curve, levels, tolerance)
+    found = np.isfinite(capital.value)
+    warnings += unmet_tolerance(is_settled(capital, curve, tolerance) | ~found, tolerance)
+    if not found.all():
+        detail = f"For some levels no capital up to {MOST_CAPITAL:g} could be shown to suffice in the time allowed."
+        warnings.append(Notice(code="capital_not_found", detail=detail))
+    exponent = _exponent(request.model)
+    if exponent.bound is None:
+        warnings.append(Notice(code="no_lundberg_bound", detail=f"lundberg_capital is null: {exponent.reason}."))
+    points = [
+        CapitalPoint(
+            ruin_probability=level,
+            capital=value if known else None,
+            error=error if known else None,
+            lundberg_capital=-math.log(level) / exponent.bound if exponent.bound else None,
+        )
+        for level, value, error, known in zip(levels, *capital, found, strict=True)
+    ]
+    return MinimumCapitalResult(method=curve.method, warnings=warnings, points=points)
+
+
+def _exponent(model: Model) -> Exponent:
+    if model.plan:
+        return Exponent(None, None, "a plan of treaties has no single adjustment coefficient")
+    return lundberg_exponent(model)

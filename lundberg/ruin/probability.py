@@ -1,0 +1,58 @@
+"""The probability of ruin at given capitals."""
+
+import numpy as np
+
+from lundberg.accuracy import unmet_tolerance
+from lundberg.grid import AmountGrid, expand
+from lundberg.model import Model
+from lundberg.numerics.arrays import Array, Bounded
+from lundberg.result import Record, Result
+from lundberg.ruin.solvers import FlatCurve, ruin_curve
+from lundberg.spec import Positive, Spec, Tolerance
+
+
+class RuinRequest(Spec):
+    """The chance that the surplus falls below zero."""
+
+    model: Model
+    capital: AmountGrid
+    """The surplus at time zero, in the units of the claims."""
+    horizon: Positive | None = None
+    """In units of time. Without it, ruin at any time counts."""
+    tolerance: Tolerance | None = None
+    """The relative accuracy asked for: by default 1e-6, or 1e-4 with a horizon or arrivals that are not Poisson."""
+
+
+class RuinPoint(Record):
+    capital: float
+    ruin_probability: float
+    error: float
+    """An estimate of the absolute numerical error that the true error does not exceed."""
+
+
+class RuinResult(Result):
+    points: list[RuinPoint]
+
+
+def ruin_probability(request: RuinRequest) -> RuinResult:
+    """The probability of ruin, ultimate or within a horizon."""
+    capital = expand(request.capital)
+    curve = ruin_curve(request.model, request.horizon)
+    tolerance = request.tolerance or curve.default_tolerance
+    distinct, position = np.unique(capital, return_inverse=True)
+    found = _falling(curve.evaluate(distinct, tolerance))
+    rows = zip(capital.tolist(), found.value[position].tolist(), found.error[position].tolist(), strict=True)
+    notices = [curve.notice] if isinstance(curve, FlatCurve) else []
+    return RuinResult(
+        method=curve.method,
+        warnings=notices + unmet_tolerance(found.meets(tolerance)[position], tolerance),
+        points=[RuinPoint(capital=u, ruin_probability=value, error=error) for u, value, error in rows],
+    )
+
+
+def _falling(found: Bounded) -> Bounded:
+    """Remove any rise, which can only be numerical, from probabilities at rising capitals."""
+    value, error = found
+    lowest: Array = np.maximum.accumulate((value - error)[::-1])[::-1]
+    mended = np.minimum.accumulate(np.maximum(value, lowest))
+    return Bounded(mended, error + np.abs(mended - value))

@@ -1,0 +1,57 @@
+"""Chooses the solver for a model and a horizon."""
+
+import numpy as np
+
+from lundberg.errors import InputError
+from lundberg.model import Model, PeriodicArrivals, RenewalArrivals
+from lundberg.numerics.arrays import Array, Bounded
+from lundberg.result import Notice
+from lundberg.ruin.adjustment import is_profitable, is_riskless
+from lundberg.ruin.curve import RuinCurve
+from lundberg.ruin.ultimate import ultimate_curve
+
+
+class FlatCurve(RuinCurve):
+    """Ruin that is certain or impossible at every capital."""
+
+    method = "exact"
+    default_tolerance = 1e-6
+    scale = 1.0
+
+    def __init__(self, probability: float, code: str, detail: str) -> None:
+        self.probability, self.notice = probability, Notice(code=code, detail=detail)
+
+    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        return Bounded(np.full(capital.shape, self.probability), np.zeros(capital.shape))
+
+
+def ruin_curve(model: Model, horizon: float | None) -> RuinCurve:
+    """The curve of a request's `model` and `horizon`; pointers in errors are to those two fields."""
+    from lundberg.ruin.finite import FiniteHorizonCurve
+    from lundberg.ruin.periodic import periodic_curve
+
+    for name in model.extensions:
+        if name != "reinsurance_plan":
+            raise InputError(f"/model/{name}", f"no solver takes {name} yet")
+    arrivals = model.arrivals
+    if isinstance(arrivals, RenewalArrivals):
+        raise InputError("/model/arrivals", "for renewal arrivals use /v1/simulations/ruin, with a horizon")
+    if isinstance(arrivals, PeriodicArrivals) and horizon is not None and arrivals.periods(horizon) == 0:
+        return FlatCurve(0.0, "no_period", "The horizon ends before the first period does, so no claim falls in it.")
+    if model.plan:
+        model.periods(horizon)
+    elif is_riskless(model):
+        return FlatCurve(0.0, "ruin_impossible", "No net claim can exceed the premium earned before it.")
+    elif horizon is None and not is_profitable(model):
+        return FlatCurve(1.0, "ruin_certain", f"{_shortfall(model)}, so ruin is certain in the long run.")
+    if isinstance(arrivals, PeriodicArrivals):
+        return periodic_curve(model, horizon)
+    if horizon is None:
+        return ultimate_curve(model.net.claims, arrivals.rate, model.net.premium_rate)
+    return FiniteHorizonCurve(model.net.claims, arrivals.rate, model.net.premium_rate, horizon)
+
+
+def _shortfall(model: Model) -> str:
+    expected = model.net.claims.expectation * model.arrivals.frequency
+    claims = "which are infinite" if np.isinf(expected) else f"{expected:.6g}"
+    return f"The net premium rate, {model.net.premium_rate:.6g}, does not exceed the expected net claims, {claims}"

@@ -1,0 +1,131 @@
+"""Ultimate ruin under Poisson arrivals, for any claim law.
+
+With G(dy) = (λ/c)·P(X > y)dy, of mass ρ < 1, and z(u) = G(u, ∞), the curve solves ψ = z + G ∗ ψ.
+"""
+
+import math
+
+import numpy as np
+
+from lundberg.laws import Law
+from lundberg.laws.base import Phases
+from lundberg.laws.lattice import tail_weights
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
+from lundberg.numerics.laplace import CELL_NODES, Line
+from lundberg.numerics.markov import evolve
+from lundberg.ruin.curve import RuinCurve
+from lundberg.ruin.spans import Piece, SpannedCurve
+
+# The relative accuracy of a law's mean and quadrature.
+_LAW_ACCURACY = 1e-13
+_MOST_DECAY = 670.0
+
+
+def ultimate_curve(claims: Law, rate: float, premium_rate: float) -> RuinCurve:
+    """For a premium above the expected claims."""
+    if phases := claims.phases:
+        curve = PhaseTypeCurve(phases, rate / premium_rate)
+        if curve.stiffness < 1e5:
+            return curve
+    return TransformCurve(claims, rate / premium_rate)
+
+
+class PhaseTypeCurve(RuinCurve):
+    """The largest loss is phase-type too: ψ(u) = π·exp((T + tπ)u)·1 with π = (λ/c)·α(−T)⁻¹."""
+
+    method = "phase_type"
+    default_tolerance = 1e-6
+
+    def __init__(self, phases: Phases, intensity: float) -> None:
+        initial, generator = phases
+        self._start = np.maximum(intensity * np.linalg.solve(-generator.T, initial), 0.0)
+        self._generator = generator + np.outer(np.maximum(-generator.sum(axis=1), 0.0), self._start)
+        self._speed = float(-generator.diagonal().min())
+        load = self._start.sum()
+        self.scale = float(np.linalg.solve(-generator.T, self._start).sum() / (load * (1 - load)))
+        self.stiffness = self._speed * self.scale
+
+    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        capital = np.minimum(capital, 1e12 / self._speed)
+        value = np.minimum(evolve(self._start, self._generator, capital).sum(axis=1), 1.0)
+        relative = 4e-15 * (self._speed * capital + self.stiffness + len(self._start))
+        return Bounded(np.where(value > UNDERFLOW, value, 0.0), np.maximum(value * relative, UNDERFLOW))
+
+
+def truncated_decay(weights: Array, span: float) -> float:
+    """The r at which the weights integrate exp(ry) to 1, to within 0.05/span and at most 670/span.
+
+    It is the adjustment coefficient of ladder heights cut off at `span`, which exists for heavy tails too.
+    """
+    cells = weights.shape[1]
+    starts, offsets = np.arange(cells) / cells, CELL_NODES / cells
+    exponent = _MOST_DECAY
+    # The logarithm of the integral is convex, so Newton's steps come down without overshooting.
+    for _ in range(200):
+        across, within = np.exp(exponent * starts), np.exp(exponent * offsets)
+        by_cell = within @ weights * across
+        total = by_cell.sum()
+        if total <= 1:
+            break
+        step = math.log(total) * total / (by_cell @ starts + (within * offsets) @ weights @ across)
+        exponent -= step
+        if step < 0.01:
+            break
+    return exponent / span
+
+
+class TransformCurve(SpannedCurve):
+    """Inverts the transform of ψ, with G and z cut off at the span, which changes nothing below it.
+
+    The cut-off equation has an adjustment coefficient whatever the tail. Inverting on a line tilted by it keeps the
+    relative accuracy of small probabilities.
+    """
+
+    method = "transform_inversion"
+    default_tolerance = 1e-6
+
+    def __init__(self, claims: Law, intensity: float) -> None:
+        super().__init__()
+        self._claims, self._intensity = claims, intensity
+        self._load = intensity * claims.expectation
+        self.scale = claims.expectation / (1 - self._load)
+        # Evenly spaced atoms leave a ripple that a coarse grid would neither resolve nor notice.
+        self._rough = len(claims.kinks) > 4
+        if self._rough:
+            self.first_cells = 2048
+
+    def known(self, capital: Array) -> Bounded:
+        # ψ falls from ρ no faster than at the slope (λ/c)(1 − ρ)/(1 − λu/c).
+        near = np.minimum(self._intensity * capital, 0.5)
+        drop = np.where(near < 0.5, np.minimum((1 - self._load) * near / (1 - near), self._load), self._load)
+        return Bounded(self._load - drop / 2, drop / 2 + _LAW_ACCURACY * self._load)
+
+    def _first_ladder(self, capital: Array) -> Array:
+        return self._intensity * self._claims.stop_loss(capital)
+
+    def solve(self, span: float, cells: int) -> Piece:
+        weights = self._intensity * tail_weights(self._claims, span, cells)
+        decay = truncated_decay(weights, span)
+        if cells < 3 * decay * span:
+            return self.solve(span, 2 * cells)
+        line = Line(span, cells, decay)
+        beyond = float(self._first_ladder(np.array(span)))
+        load = weights.sum() + beyond
+        ladder = line.transform(weights)
+        forcing = (load - beyond * line.delay - ladder) / line.s
+        renewal = 1 / (1 - ladder)
+        size = np.abs(renewal)
+        noise = 1e-15 * size * (np.abs(forcing) * size + (1 + beyond * abs(line.delay[0])) / np.abs(line.s))
+        # Atoms put kinks in ψ, all of them in the term (1 − ρ)z, which is added back exactly.
+        rest = line.invert(forcing * (renewal - (1 - load)), noise)
+        drift = (_LAW_ACCURACY + 2 * abs(load - self._load)) / (1 - self._load)
+
+        def inherited(capital: Array) -> Array:
+            return drift * (1 + decay * capital) + (1e-9 if self._rough else 1e-11)
+
+        def at(capital: Array) -> Bounded:
+            value, error = rest(capital)
+            value = value + (1 - load) * self._first_ladder(capital)
+            return Bounded(value, error + np.abs(value) * inherited(capital))
+
+        return Piece(span, cells, at, lambda x: rest.floor(x) + np.abs(at(x).value) * inherited(x))
