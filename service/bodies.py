@@ -15,6 +15,7 @@ from service.wording import printable, quote
 
 MAX_DEPTH = 64
 MAX_ERRORS = 20
+MAX_FIELDS = 1000
 
 RequestT = TypeVar("RequestT", bound=BaseModel)
 
@@ -119,9 +120,13 @@ def _check(value: Any, path: tuple[Step, ...]) -> None:
     if isinstance(value, _Repeating):
         raise InputError(pointer((*path, value.repeated)), "is given more than once")
     if isinstance(value, dict):
+        if len(value) > MAX_FIELDS:
+            raise InputError(pointer(path), f"an object holds at most {MAX_FIELDS:,} fields")
         for key, member in value.items():
-            _check(key, (*path, key))
-            _check(member, (*path, key))
+            if not key.isascii():
+                _check(key, (*path, key))
+            if not isinstance(member, float | int):
+                _check(member, (*path, key))
     elif isinstance(value, list) and not set(map(type, value)) <= {float, int, bool, type(None)}:
         for index, item in enumerate(value):
             if not (isinstance(item, str) and item.isascii()):

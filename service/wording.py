@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from lundberg.spec import LARGEST, SMALLEST
+from lundberg.spec import LARGEST
 
 _LONGEST_QUOTE = 60
+# A lower bound this small is there to keep the arithmetic sound, and to a user it means "positive".
+_NEARLY_ZERO = 1e-3
 _BOUNDS = {
     "greater_than": ("gt", "above"),
     "greater_than_equal": ("ge", "at least"),
@@ -66,7 +68,7 @@ def explain(error: Mapping[str, Any]) -> str:
     if kind in _BOUNDS:
         key, relation = _BOUNDS[kind]
         bound = context[key]
-        if key == "ge" and 0 < bound <= SMALLEST and isinstance(value, int | float) and value <= 0:
+        if key == "ge" and 0 < bound <= _NEARLY_ZERO and isinstance(value, int | float) and value <= 0:
             return f"must be positive, not {quote(value)}"
         shown = f"{bound:,}" if isinstance(bound, int) and abs(bound) < 10**19 else f"{bound:g}"
         return f"must be {relation} {shown}, not {quote(value)}"
