@@ -1,0 +1,161 @@
+"""Ruin for the capitals up to some top, from ever finer lattices.
+
+Lattice level k stands for the cell of capitals from k·step up to (k + 1)·step. The error is of second order in the
+step, or of first order while a cell is wider than the claims' spread.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Mask
+from lundberg.ruin.periodic.losses import RARITY, Losses, snap
+from lundberg.ruin.walk import Exceedance, TooLargeError, finite_maximum, ultimate_maximum
+
+FIRST_CELLS = 128
+MOST_CELLS = 1 << 19
+MARGIN = 8
+WORK = 6e7
+LEVELS = 4
+FLOOR = 1e-300
+PROBES = np.linspace(-1, 1, 9)[:, None]
+
+
+class Level(NamedTuple):
+    step: float
+    ruin: Exceedance
+
+
+class Reading(NamedTuple):
+    """An answer, and where rounding rather than the step limits it."""
+
+    ruin: Bounded
+    noisy: Mask
+
+
+class Band:
+    def __init__(self, losses: Losses, top: float) -> None:
+        self.losses, self.top = losses, top
+        count = min(losses.count, 1e9)
+        self._ceilings = [kind.ceiling(top, count) for kind in losses.kinds]
+        self._span = max(top + losses.fall, 0.0) + max(losses.least, 0.0)
+        cap = min(self._span, max(self._ceilings))
+        window = min(top, self._span) + min(abs(losses.fall), losses.spread * math.sqrt(count) * (count < 1e9))
+        self.extent = max(window, cap - min(losses.least, 0.0), losses.spread)
+        """The width that the lattices cover."""
+        self._levels: list[Level] = []
+        self.exhausted = False
+        self.exact = losses.discrete and losses.unit > 0 and self._add(losses.unit, WORK, lumpy=True)
+        self._aligned = (
+            losses.unit * 4096 > self.extent or len(np.unique([a for k in losses.kinds for a in k.atoms[:2]])) == 1
+        )
+        self._anchor = losses.unit if self._aligned and losses.unit else losses.landmark
+        self.exhausted = self.exact
+        if not self.exact:
+            self._begin()
+
+    def _begin(self) -> None:
+        wanted = max(self.losses.spread / 2, self.extent / FIRST_CELLS)
+        step = self._anchor * 2.0 ** math.floor(math.log2(wanted / self._anchor))
+        for _ in range(LEVELS):
+            self.refine(step)
+        for _ in range(40):
+            if len(self._levels) >= LEVELS:
+                break
+            step *= 2
+            self._add(step, 4 * WORK)
+
+    def refine(self, first: float = 0.0) -> None:
+        """Adds a lattice of half the step, or finds that the band is exhausted."""
+        if not self.exhausted:
+            self.exhausted = not self._add(self._levels[-1].step / 2 if self._levels else first, WORK)
+
+    def _add(self, step: float, work: float, lumpy: bool = False) -> bool:
+        losses = self.losses
+        if self.extent / step > MOST_CELLS or self.extent / step * len(losses.kinds) > work / 8:
+            return False
+        size = math.floor(self.top / step) + (2 if lumpy else MARGIN)
+        caps = [min(self._span + 2 * MARGIN * step, ceiling) for ceiling in self._ceilings]
+        laws = [kind.lattice(step, cap) for kind, cap in zip(losses.kinds, caps, strict=True)]
+        try:
+            if losses.order is None:
+                kind = losses.kinds[0]
+                excess = float(kind.claims.stop_loss(kind.premium + math.ceil(caps[0] / step) * step)) / step
+                ruin = ultimate_maximum(laws[0], size, work / 2, excess)
+            else:
+                ruin = finite_maximum(laws, losses.order, size, work, lumpy)
+        except TooLargeError:
+            return False
+        self._levels = sorted([*self._levels, Level(step, ruin)], key=lambda level: -level.step)[-LEVELS:]
+        return True
+
+    def read(self, capital: Array) -> Reading:
+        if self.exact:
+            step, ruin = self._levels[0]
+            value, error = _cells(ruin, np.floor(snap(capital / step)))
+            return Reading(Bounded(value, error + 10 * math.exp(-RARITY) * value), np.ones(len(capital), dtype=bool))
+        if len(self._levels) < LEVELS:
+            unknown = np.full(len(capital), 0.5)
+            return Reading(Bounded(unknown, unknown), np.zeros(len(capital), dtype=bool))
+        return self._extrapolate(capital)
+
+    def _extrapolate(self, capital: Array) -> Reading:
+        """Richardson's extrapolation of log ψ. Its error is the largest disagreement of the levels nearby."""
+        losses, step = self.losses, self._levels[-1].step
+        apart = losses.jumps and self._aligned and self._anchor >= 4 * self._levels[0].step
+        rough = losses.jumps and not apart
+        radius = step * (4 + math.sqrt(min(losses.count, 100)) if rough else 4)
+        probes = np.clip(capital + radius * PROBES, 0.0, self.top + 4 * step)
+        readings = [_interpolate(level, probes, self._anchor if apart else 0.0) for level in self._levels]
+        logs = np.array([reading[0] for reading in readings])
+        changes = np.diff(logs, axis=0)
+        middle = len(PROBES) // 2
+
+        def richardson(ratio: int) -> tuple[Array, Array]:
+            limits = logs[1:] + changes / (ratio - 1)
+            earlier, later = np.abs(np.diff(limits, axis=0)).max(axis=1)
+            return limits[-1, middle], np.maximum(later, earlier / (3 * ratio)) * (6 if rough else 2)
+
+        log_value, doubt = richardson(4)
+        coarse = step > losses.spread / 2
+        if coarse:
+            first_value, first_doubt = richardson(2)
+            log_value, doubt = np.where(first_doubt < doubt, first_value, log_value), np.minimum(first_doubt, doubt)
+        finest = np.exp(logs[-1, middle])
+        value = np.exp(np.minimum(log_value, 0.0))
+        rounding = 3 * readings[-1][1][middle] + readings[-2][1][middle]
+        error = value * (np.expm1(np.minimum(doubt, 50.0)) + 10 * math.exp(-RARITY)) + rounding
+        noisy = 30 * rounding > error
+
+        # Levels that have not begun to converge say only that a wide cell, which adds variance, overstates ruin.
+        last, before = changes[-1, middle], changes[-2, middle]
+        diverging = (np.abs(last) > 0.7 * np.abs(before)) & (np.abs(last) > 1e-7) & ~noisy
+        lost = (doubt > 0.5) | (coarse & (diverging | (capital < 4 * self._levels[0].step)))
+        settled = (finest < 1e-3) & (last <= 0) & (capital >= 4 * self._levels[0].step)
+        high = np.where(settled, 4 * finest + rounding, 1.0)
+        value = np.where(lost, np.minimum(finest, high), value)
+        error = np.where(lost, np.maximum(value, high - value), error)
+        gone = finest + rounding < UNDERFLOW / 10
+        return Reading(Bounded(np.where(gone, 0.0, value), np.where(gone, UNDERFLOW, np.minimum(error, 1.0))), noisy)
+
+
+def _cells(ruin: Exceedance, cells: Array) -> tuple[Array, Array]:
+    index = np.clip(cells - ruin.start, 0, len(ruin.value) - 1).astype(np.intp)
+    certain = cells < ruin.start
+    return np.where(certain, 1.0, ruin.value[index]), np.where(certain, 0.0, ruin.error[index])
+
+
+def _interpolate(level: Level, capital: Array, period: float) -> tuple[Array, Array]:
+    """log ψ by a cubic through four cells, none across a jump at a multiple of `period`; and ψ's rounding error."""
+    place = capital / level.step
+    first = np.maximum(np.floor(place - 1.5), 0.0)
+    if period:
+        cells = round(period / level.step)
+        begin = np.floor(snap(capital / period)) * cells
+        first = np.clip(first, begin, begin + cells - 4)
+    value, error = _cells(level.ruin, first + np.arange(4)[:, None, None])
+    a, b, c, d = np.log(np.maximum(value, FLOOR))
+    x = place - 0.5 - first
+    cubic = a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - 3 * c + 3 * b - a)))
+    return np.clip(cubic, math.log(FLOOR), 1.0), error.max(axis=0)

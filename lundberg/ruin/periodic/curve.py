@@ -1,0 +1,98 @@
+"""The ruin curve for periodic arrivals, pieced together from bands of capital."""
+
+import math
+
+import numpy as np
+
+from lundberg.budget import seconds_left
+from lundberg.model import Model, PeriodicArrivals
+from lundberg.numerics.arrays import Array, Bounded, Mask
+from lundberg.ruin.curve import RuinCurve
+from lundberg.ruin.periodic.band import Band
+from lundberg.ruin.periodic.losses import TIE, Loss, Losses
+
+MOST_BANDS = 60
+HEADROOM = 1.02
+
+
+def periodic_curve(model: Model, horizon: float | None) -> RuinCurve:
+    """Needs at least one whole period or, for ultimate ruin, a net premium above the mean claim."""
+    assert isinstance(model.arrivals, PeriodicArrivals)
+    if model.reinsurance_plan is None:
+        kinds = [model.net]
+        order = None if horizon is None else np.broadcast_to(np.intp(0), model.arrivals.periods(horizon))
+    else:
+        periods = model.periods(horizon)
+        kinds = list({id(period): period for period in periods}.values())
+        place = {id(kind): index for index, kind in enumerate(kinds)}
+        order = np.array([place[id(period)] for period in periods], dtype=np.intp)
+    interval = model.arrivals.interval
+    return PeriodicCurve(Losses([Loss(kind.claims, kind.premium_rate * interval) for kind in kinds], order))
+
+
+class PeriodicCurve(RuinCurve):
+    default_tolerance = 1e-4
+
+    def __init__(self, losses: Losses) -> None:
+        self._losses = losses
+        self._bands: list[Band] = []
+        self.method = "wiener_hopf" if losses.order is None else "exact" if losses.count == 1 else "lattice_walk"
+        self.scale = _scale(losses)
+
+    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        losses = self._losses
+        possible = capital * (1 + TIE) < losses.largest
+        if losses.count == 1:
+            loss = losses.kinds[0]
+            level = capital + loss.premium
+            if loss.atoms.size:
+                level = level + 4e-16 * (capital + abs(loss.premium))
+            value = np.where(possible, loss.claims.tail(level), 0.0)
+            return Bounded(value, 1e-11 * value)
+        best = Bounded(0.5 * possible, 0.5 * possible)
+        for band in self._bands:
+            _improve(best, band, capital, possible & ~best.meets(tolerance))
+        pending = possible & ~best.meets(tolerance)
+        for _ in range(MOST_BANDS):
+            if not pending.any() or (seconds_left() < -1 and self._bands):
+                break
+            pending &= ~self._settle(best, capital, pending, tolerance)
+        return best
+
+    def _settle(self, best: Bounded, capital: Array, pending: Mask, tolerance: float) -> Mask:
+        """Refines the band of the largest pending capital. Returns the capitals that need no other band."""
+        top = float(capital[pending].max())
+        band = next((band for band in self._bands if top <= band.top <= top * HEADROOM**2), None)
+        if band is None:
+            band = Band(self._losses, top * HEADROOM)
+            self._bands.append(band)
+        # A band of their own would give smaller capitals a much finer lattice for the same work.
+        own = pending & (capital >= top - 0.75 * band.extent) | pending & (capital * HEADROOM >= top)
+        while True:
+            noisy = _improve(best, band, capital, pending & ~best.meets(tolerance))
+            met = best.meets(tolerance)
+            if band.exhausted or seconds_left() < 0 or not np.any(own & ~met & ~noisy):
+                return met | (own & ~noisy) | (capital * HEADROOM >= top)
+            band.refine()
+
+
+def _improve(best: Bounded, band: Band, capital: Array, wanted: Mask) -> Mask:
+    """Takes the band's answers where they are better. Returns where rounding limits them."""
+    index = np.flatnonzero(wanted & (capital <= band.top))
+    noisy = np.zeros(len(capital), dtype=bool)
+    if index.size:
+        (value, error), noisy[index] = band.read(capital[index])
+        better = error <= best.error[index]
+        best.value[index[better]], best.error[index[better]] = value[better], error[better]
+    return noisy
+
+
+def _scale(losses: Losses) -> float:
+    """The size of the largest running loss, were the losses normal."""
+    means = np.array([kind.claims.expectation - kind.premium for kind in losses.kinds])
+    drift = float(means[0] if losses.order is None or len(means) == 1 else means[losses.order].mean())
+    spread, count = losses.spread, losses.count
+    if math.isinf(drift):
+        return spread * count
+    wander = 2 * spread * math.sqrt(count)
+    return wander + drift * count if drift >= 0 else spread + min(wander, 2 * spread * (spread / -drift))

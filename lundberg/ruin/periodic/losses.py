@@ -1,0 +1,147 @@
+"""The periods' losses, claim less premium, and their images on a lattice."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from lundberg.laws.base import Law
+from lundberg.numerics.arrays import Array, Indices
+from lundberg.ruin.walk import Steps
+
+# Events of probability exp(−RARITY), relative to the answer, are left out.
+RARITY = 25.0
+# Amounts that differ by this share of their size are equal as decimals.
+TIE = 1e-13
+
+
+class Loss:
+    """One period's claim less its premium."""
+
+    def __init__(self, claims: Law, premium: float) -> None:
+        self.claims, self.premium = claims, premium
+        self.largest = claims.support[1] - premium
+        if abs(self.largest) <= TIE * abs(premium):
+            self.largest = 0.0
+        self.atoms = claims.atoms.values - premium
+        self.atoms[np.abs(self.atoms) <= TIE * abs(premium)] = 0.0
+        self.discrete = bool(claims.atoms.masses.sum() > 1 - 1e-14)
+
+    @cached_property
+    def spread(self) -> float:
+        """The mean absolute deviation, or with an infinite mean a like measure of the body."""
+        mean = self.claims.expectation
+        if math.isinf(mean):
+            return float(self.claims.limited_mean(self.claims.quantile(0.75))) or abs(self.premium) or 1.0
+        return max(2 * float(self.claims.stop_loss(mean)), 1e-9 * (mean + abs(self.premium)))
+
+    @cached_property
+    def least(self) -> float:
+        """A loss below which the law is negligible."""
+        concentrated = 20 * self.spread < self.claims.expectation < math.inf
+        return (float(self.claims.quantile(1e-18)) if concentrated else self.claims.support[0]) - self.premium
+
+    def gain_cumulant(self, tilts: Array) -> Array:
+        """log E exp(−tilt·loss)."""
+        nodes, log_weights = self.claims.quadrature()
+        with np.errstate(over="ignore"):
+            exponent = log_weights - np.outer(tilts, nodes - self.premium)
+        peak = exponent.max(axis=1)
+        return peak + np.log(np.exp(exponent - peak[:, None]).sum(axis=1))
+
+    def ceiling(self, capital: float, count: float) -> float:
+        """A loss too rare to matter, in `count` periods, beside that which ruins `capital` at once."""
+        at_once = float(self.claims.tail(capital + self.premium))
+        if at_once == 0 and math.isfinite(self.largest):
+            return self.largest
+        return float(self.claims.tail_quantile(max(at_once * math.exp(-RARITY) / count, 1e-305))) - self.premium
+
+    def lattice(self, step: float, cap: float) -> Steps:
+        """The loss in units of `step`, each amount shared between its two neighbours so that the mean is kept.
+
+        Losses above `cap` are lowered to the first lattice point from there up.
+        """
+        highest = math.ceil(cap / step)
+        if self.discrete:
+            place = np.minimum(snap(self.atoms / step), highest)
+            floor = np.floor(place).astype(np.intp)
+            share, masses = place - floor, self.claims.atoms.masses
+            points = np.append(floor, floor + 1) - floor[0]
+            return Steps(int(floor[0]), np.bincount(points, np.append(masses * (1 - share), masses * share)))
+        lowest = min(math.floor(self.least / step), highest - 1)
+        edges = self.premium + step * np.arange(lowest, highest + 1)
+        above = np.minimum.accumulate(np.minimum(self.claims.tail_integral(edges[:-1], edges[1:]) / step, 1.0))
+        if edges[0] < 0 < edges[1]:
+            # A cell far wider than the claims: keep the digits of the small chance to step down.
+            first = (edges[1] - float(self.claims.limited_mean(edges[1]))) / step
+        else:
+            first = 1 - above[0]
+        return Steps(lowest, np.concatenate([[first], -np.diff(above), above[-1:]]))
+
+
+class Losses:
+    """The losses of all periods: period n has `kinds[order[n]]`. Without an order, one kind goes on for ever."""
+
+    def __init__(self, kinds: list[Loss], order: Indices | None) -> None:
+        self.kinds, self.order = kinds, order
+        self.count = math.inf if order is None else len(order)
+        self.discrete = all(kind.discrete for kind in kinds)
+        self.spread = max(kind.spread for kind in kinds)
+        self.least = min(kind.least for kind in kinds)
+        self.largest = self._peak(np.array([kind.largest for kind in kinds]))
+        self.jumps = any(np.any(kind.atoms > 0) for kind in kinds)
+        """Whether ruin jumps as a function of capital."""
+
+    def _peak(self, each: Array) -> float:
+        """The largest partial sum of a quantity that is given for each kind."""
+        if self.order is None or len(each) == 1:
+            return float(each[0] * self.count if each[0] > 0 else each[0])
+        return float(np.cumsum(each[self.order]).max())
+
+    @cached_property
+    def fall(self) -> float:
+        """How far the running loss may fall below zero; if negative, how far above zero it must end."""
+        if self.order is None:
+            return 32 * abs(self.least)
+        tilts = np.geomspace(1e-4 / self.count, 30, 60) / self.spread
+        gains = np.array([kind.gain_cumulant(tilts) for kind in self.kinds]).T
+        if len(self.kinds) == 1:
+            return min(float(np.min((self.count * gains[:, 0] + RARITY) / tilts)), -self.least * self.count)
+        bound = min((self._peak(gain) + RARITY) / tilt for gain, tilt in zip(gains, tilts, strict=True))
+        return max(0.0, min(bound, self._peak(np.array([-kind.least for kind in self.kinds]))))
+
+    @cached_property
+    def unit(self) -> float:
+        """The largest amount of which every atom is a multiple; 0 if there is none of any use."""
+        atoms = np.unique(np.abs(np.concatenate([kind.atoms for kind in self.kinds])))
+        atoms = atoms[atoms > 0]
+        if not atoms.size:
+            return 0.0
+        slack = 2e-15 * (atoms[-1] + max(abs(kind.premium) for kind in self.kinds))
+        parts = 1
+        while parts < 1e7:
+            unit = atoms[-1] / parts
+            off = np.flatnonzero(np.abs(atoms - unit * np.rint(atoms / unit)) > slack)
+            if not off.size:
+                return float(unit)
+            more = Fraction(atoms[off[0]] / unit).limit_denominator(10**7 // parts).denominator
+            if more == 1:
+                break
+            parts *= more
+        return 0.0
+
+    @cached_property
+    def landmark(self) -> float:
+        """The loss that most deserves to be a lattice point: the heaviest atom above zero, else the least loss."""
+        if self.jumps:
+            masses = np.concatenate([kind.claims.atoms.masses for kind in self.kinds])
+            atoms = np.concatenate([kind.atoms for kind in self.kinds])
+            return float(atoms[np.argmax(masses * (atoms > 0))])
+        return abs(self.kinds[0].claims.support[0] - self.kinds[0].premium) or self.spread
+
+
+def snap(place: Array) -> Array:
+    """Moves onto the integers what misses them only by rounding."""
+    nearest = np.rint(place)
+    return np.where(np.abs(place - nearest) <= 1e-9 + TIE * np.abs(place), nearest, place)
