@@ -7,6 +7,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
 
 from lundberg.errors import InputError
 from service.wording import explain, printable, suggestion
@@ -110,7 +111,14 @@ def _routing_problem(request: Request, error: HTTPException) -> Problem:
         hint = suggestion(path, paths) or "the routes are listed at /docs"
         return Problem(404, "Not found", f"there is no route {path[:200]}; {hint}")
     if error.status_code == 405:
-        allowed = (error.headers or {}).get("Allow", "another method")
+        allowed = _methods(request) or (error.headers or {}).get("Allow", "GET")
         detail = f"{path[:200]} does not take {request.method}; use {allowed}"
-        return Problem(405, "Method not allowed", detail, headers=error.headers)
+        return Problem(405, "Method not allowed", detail, headers={"Allow": allowed})
     return Problem(error.status_code, "Request refused", str(error.detail), headers=error.headers)
+
+
+def _methods(request: Request) -> str:
+    """Every method of the request's path. The router reports only those of the first route that matches."""
+    paths = request.app.openapi()["paths"]
+    matches = (item for path, item in paths.items() if compile_path(path)[0].match(request.scope["path"]))
+    return ", ".join(next(matches, ())).upper()

@@ -1,0 +1,39 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from service import jobs, openapi, problems, routes
+from service.settings import Settings
+
+DESCRIPTION = """Ruin probabilities and capital for an insurer's surplus.
+
+Computed answers come at once, each with an `error` that its numerical error does not exceed.
+Simulations run as jobs. Every error is a problem document (RFC 9457); a 422 points at the fields at fault.
+"""
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """The whole API. Without `settings`, they are read from the environment."""
+    settings = settings or Settings()
+    app = FastAPIOffline(
+        title="Lundberg",
+        version=version("lundberg"),
+        description=DESCRIPTION,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.settings = settings
+    problems.install(app)
+    routes.install(app, settings.time_budget)
+    jobs.install(app, settings)
+    openapi.install(app)
+    app.add_route("/", _home, include_in_schema=False)
+    return app
+
+
+async def _home(request: Request) -> RedirectResponse:
+    return RedirectResponse(request.scope.get("root_path", "") + "/docs")

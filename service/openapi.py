@@ -1,0 +1,76 @@
+"""The OpenAPI document. `python -m service.openapi FILE` writes it."""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic.json_schema import models_json_schema
+
+from service.bodies import REQUEST_TYPE_KEY, REQUEST_TYPES
+from service.problems import ProblemBody, problem_responses
+
+
+def install(app: FastAPI) -> None:
+    """Have the app build its document here, once, on first use."""
+
+    def openapi() -> dict[str, Any]:
+        app.openapi_schema = app.openapi_schema or _build(app)
+        return app.openapi_schema
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _build(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    operations = [operation for item in document["paths"].values() for operation in item.values()]
+    schemas = document.setdefault("components", {}).setdefault("schemas", {})
+    for name, schema in _link_requests(operations).items():
+        if schemas.get(name, schema).get("properties", {}).keys() != schema.get("properties", {}).keys():
+            raise TypeError(f"a request and a result use different models named {name}")
+        schemas[name] = schema
+
+    # FastAPI describes its own form of a 422, which this service never sends.
+    for operation in operations:
+        if "application/json" in operation["responses"].get("422", {}).get("content", {}):
+            operation["responses"]["422"] = problem_responses({422: "A parameter is not valid."})[422]
+    unused = {"HTTPValidationError", "ValidationError"}
+    document["components"]["schemas"] = {name: schemas[name] for name in sorted(schemas.keys() - unused)}
+    return document
+
+
+def _link_requests(operations: list[dict[str, Any]]) -> dict[str, Any]:
+    """Point each body that `documented` declared at its schema; return all the schemas that those need."""
+    contents = (operation.get("requestBody", {}).get("content", {}) for operation in operations)
+    bodies = [body for content in contents for body in content.values() if REQUEST_TYPE_KEY in body]
+    models = [REQUEST_TYPES[body.pop(REQUEST_TYPE_KEY)] for body in bodies]
+    references, top = models_json_schema(
+        [(model, "validation") for model in (*models, ProblemBody)], ref_template="#/components/schemas/{model}"
+    )
+    for body, model in zip(bodies, models, strict=True):
+        body["schema"] = references[model, "validation"]
+    for tag, reference in _tagged(top):
+        # Python fills in a spec's tag, but in a request it is what tells the members of a union apart.
+        member = top["$defs"][reference.rpartition("/")[2]]
+        member["required"] = list(dict.fromkeys([tag, *member.get("required", ())]))
+    return top["$defs"]
+
+
+def _tagged(schema: Any) -> Iterator[tuple[str, str]]:
+    """The tag's name and the member's reference, for each member of each tagged union."""
+    if isinstance(schema, dict):
+        if discriminator := schema.get("discriminator"):
+            yield from ((discriminator["propertyName"], member) for member in discriminator["mapping"].values())
+        schema = list(schema.values())
+    if isinstance(schema, list):
+        for part in schema:
+            yield from _tagged(part)
+
+
+if __name__ == "__main__":
+    from service.app import create_app
+
+    Path(sys.argv[1]).write_text(json.dumps(create_app().openapi(), indent=2, ensure_ascii=False) + "\n", "utf-8")
