@@ -11,7 +11,8 @@ FORMAT = 1
 
 SCRIPT = files("workers.jobs").joinpath("store.lua").read_text(encoding="utf-8")
 CHUNK_TASK = "lundberg.run_chunk"
-QUEUE = f"lundberg:queue:{ENGINE_VERSION}"
+# No colon: kombu reads one as the start of a priority.
+QUEUE = f"lundberg.queue.{ENGINE_VERSION}"
 FINISHED_CHANNEL = "lundberg:finished"
 
 

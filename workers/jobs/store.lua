@@ -6,7 +6,7 @@
 
 local FORMAT, ENGINE = ARGV[2], ARGV[3]
 local ACTIVE, EXPIRING = 'lundberg:active', 'lundberg:expiring'
-local URGENT = 'lundberg:queue:' .. ENGINE
+local URGENT = 'lundberg.queue.' .. ENGINE
 local PATIENT = URGENT .. ':1'
 local LOOKAHEAD = 4 -- windows past the folded prefix; bounds the parts that wait for a slow chunk
 local clock = redis.call('TIME')
