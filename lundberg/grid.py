@@ -23,10 +23,6 @@ class Range(Spec, Generic[Number]):
     stop: Number
     step: Positive
 
-    @classmethod
-    def model_parametrized_name(cls, params: tuple[type[Any], ...]) -> str:
-        return "Range"
-
     @property
     def count(self) -> int:
         return math.floor((self.stop - self.start) / self.step + 1e-9) + 1

@@ -14,7 +14,7 @@ Real = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
-Probability = Annotated[float, Field(strict=True, ge=1e-250, lt=1)]
+Probability = Annotated[float, Field(strict=True, ge=1e-200, lt=1)]
 Tolerance = Annotated[float, Field(strict=True, ge=1e-14, le=0.1, description="The relative accuracy asked for.")]
 
 

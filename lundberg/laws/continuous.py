@@ -116,9 +116,11 @@ class ContinuousLaw(Law):
         edges = self._tilted_edges(low, high, tilt) if tilt else self._edges
         first, last = max(low, edges[0]), min(high, edges[-1])
         # The slivers at the ends, where the density may be unbounded, are single nodes.
-        lows, highs = np.array([low, max(low, last)]), np.array([min(high, first), high])
-        nodes = np.clip([(self.support[0] + first) / 2, last], np.nextafter(low, math.inf), high)
-        masses = self.mass(lows, highs)
+        nodes = np.clip([(self.support[0] + first) / 2, last], math.nextafter(low, math.inf), high)
+        if low < 0 and first < last == high and not tilt:
+            masses = np.array([self._first_sliver, 0.0])
+        else:
+            masses = self.mass([low, max(low, last)], [min(high, first), high])
         nodes, log_weights = nodes[masses > 0], np.log(masses[masses > 0])
         if first >= last:
             return Quadrature(nodes, log_weights)
@@ -142,6 +144,10 @@ class ContinuousLaw(Law):
     @cached_property
     def _edges(self) -> Array:
         return refine(self._octaves, self.log_density, _UNDERFLOW_DEPTH)
+
+    @cached_property
+    def _first_sliver(self) -> float:
+        return float(self.cdf(self._edges[0]))
 
     def _tilted_edges(self, low: float, high: float, tilt: float) -> Array:
         first, last = max(low, self._octaves[0]), min(high, self._octaves[-1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 ComplexArray = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -23,7 +23,7 @@ class Bounded(NamedTuple):
 
 
 # Probabilities below this are reported as 0, with this as their error.
-UNDERFLOW = 1e-280
+UNDERFLOW = 1e-240
 
 
 def sums_below(terms: Array) -> Array:

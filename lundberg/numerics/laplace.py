@@ -27,6 +27,7 @@ EDGE_CELLS = 72
 _STENCIL = np.arange(-4, 6)
 _STENCIL_TO_POWERS = np.linalg.inv(np.vander(_STENCIL - 0.5, increasing=True)).T
 _SAFETY = 3.0
+_TURNS = np.exp(-2j * math.pi / PERIOD * np.arange(PERIOD))
 
 
 @lru_cache(maxsize=8)
@@ -64,8 +65,7 @@ class Line:
     @property
     def delay(self) -> ComplexArray:
         """exp(−s·span)."""
-        turns = np.exp(-2j * math.pi / PERIOD * np.arange(PERIOD))
-        return math.exp(-self.abscissa * self.span) * np.resize(turns, len(self.s))
+        return math.exp(-self.abscissa * self.span) * _TURNS[np.arange(len(self.s)) % PERIOD]
 
     def transform(self, weights: Array) -> ComplexArray:
         """The transform of the function whose integrals the weights give: one row a node, one column a cell."""

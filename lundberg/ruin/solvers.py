@@ -8,6 +8,8 @@ from lundberg.numerics.arrays import Array, Bounded
 from lundberg.result import Notice
 from lundberg.ruin.adjustment import is_profitable, is_riskless
 from lundberg.ruin.curve import RuinCurve
+from lundberg.ruin.finite import FiniteHorizonCurve
+from lundberg.ruin.periodic import periodic_curve
 from lundberg.ruin.ultimate import ultimate_curve
 
 
@@ -27,9 +29,6 @@ class FlatCurve(RuinCurve):
 
 def ruin_curve(model: Model, horizon: float | None) -> RuinCurve:
     """The curve of a request's `model` and `horizon`; pointers in errors are to those two fields."""
-    from lundberg.ruin.finite import FiniteHorizonCurve
-    from lundberg.ruin.periodic import periodic_curve
-
     for name in model.extensions:
         if name != "reinsurance_plan":
             raise InputError(f"/model/{name}", f"no solver takes {name} yet")

@@ -1,5 +1,6 @@
 """A ruin curve pieced together from transform inversions, each on a span of capital of its own."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,13 +9,17 @@ import numpy as np
 
 from lundberg.budget import seconds_left
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
+from lundberg.numerics.laplace import EDGE_CELLS
 from lundberg.ruin.curve import RuinCurve
 
 FEWEST_CELLS = 512
 MOST_CELLS = 2**17
-# A span serves the capitals up to this share of it, and from this many cells up.
-_REACH = 0.86
 _NEAREST_CELL = 24
+
+
+def _reach(cells: int) -> float:
+    """The share of a span that is clear of its end."""
+    return 1 - EDGE_CELLS / cells
 
 
 class Piece(NamedTuple):
@@ -54,8 +59,10 @@ class SpannedCurve(RuinCurve):
         while (waiting := waiting & ~best.meets(tolerance)).any():
             worst = np.flatnonzero(waiting)[capital[waiting].argmax()]
             plan = self._plan(capital[worst], tolerance)
-            if plan is None or seconds_left() < 0:
-                waiting[capital >= capital[worst] * (1 if plan is None else 0)] = False
+            if seconds_left() < 0:
+                break
+            if plan is None:
+                waiting[capital == capital[worst]] = False
                 continue
             self._pieces.append(self.solve(*plan))
             _improve(best, self._pieces[-1], capital)
@@ -64,21 +71,24 @@ class SpannedCurve(RuinCurve):
 
     def _plan(self, capital: float, tolerance: float) -> tuple[float, int] | None:
         """The span and cells to try next for this capital; None when nothing more can be gained."""
-        near = [piece for piece in self._pieces if 0.6 * _REACH < capital / piece.span <= _REACH]
-        fresh = capital / (0.99 * _REACH), self.first_cells
+        near = [piece for piece in self._pieces if 0.5 < capital / piece.span <= _reach(piece.cells)]
         if not near:
-            return fresh
+            return capital / (0.99 * _reach(self.first_cells)), self.first_cells
         piece, point = min(near, key=lambda piece: (piece.span, -piece.cells)), np.array([capital])
         (value,), (error,) = piece.at(point)
         floor = piece.floor(point)[0]
         if error > 3 * floor:
             factor = 2 if error < 8 * tolerance * abs(value) else 4
             return (piece.span, min(factor * piece.cells, MOST_CELLS)) if piece.cells < MOST_CELLS else None
-        return fresh if capital < 0.93 * _REACH * piece.span else None
+        # Rounding is least, beside the curve, at the end of a span: move that end nearer.
+        gap = (1 - capital / piece.span) / 3
+        cells = max(2 ** math.ceil(math.log2(1.01 * EDGE_CELLS / gap)), self.first_cells)
+        return (capital / (1 - gap), cells) if cells <= MOST_CELLS // 8 else None
 
 
 def _improve(best: Bounded, piece: Piece, capital: Array) -> None:
-    served = np.flatnonzero((capital <= _REACH * piece.span) & (capital >= _NEAREST_CELL * piece.span / piece.cells))
+    share = capital / piece.span
+    served = np.flatnonzero((share <= _reach(piece.cells)) & (share >= _NEAREST_CELL / piece.cells))
     if len(served):
         value, error = piece.at(capital[served])
         better = error < best.error[served]

@@ -4,8 +4,12 @@ With G(dy) = (λ/c)·P(X > y)dy, of mass ρ < 1, and z(u) = G(u, ∞), the curve
 """
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import fftconvolve
 
 from lundberg.laws import Law
 from lundberg.laws.base import Phases
@@ -13,6 +17,7 @@ from lundberg.laws.lattice import tail_weights
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
 from lundberg.numerics.laplace import CELL_NODES, Line
 from lundberg.numerics.markov import evolve
+from lundberg.numerics.roots import positive_root
 from lundberg.ruin.curve import RuinCurve
 from lundberg.ruin.spans import Piece, SpannedCurve
 
@@ -74,6 +79,23 @@ def truncated_decay(weights: Array, span: float) -> float:
     return exponent / span
 
 
+def hidden_ripple(claims: Law, intensity: float, line: Line) -> Callable[[Array], Array]:
+    """A bound on the ripple in ψ/(1 − ρ) from evenly spaced kinks, which wider cells neither resolve nor notice.
+
+    ψ'' jumps by (λ/c)² times the atoms of one claim and of the sum of two.
+    """
+    kinks = claims.kinks[claims.kinks < line.span]
+    if len(kinks) < 4:
+        return np.zeros_like
+    edges = line.step * np.arange(line.cells + 1)
+    growth = (line.damping - line.abscissa) * edges[:-1]
+    masses = claims.mass(edges[:-1], edges[1:]) * np.exp(growth) * (np.diff(np.searchsorted(kinks, edges)) > 0)
+    masses[0] = 0.0
+    jumps = 4 * masses + np.abs(fftconvolve(masses, masses)[: line.cells])
+    bound = maximum_filter1d(jumps, 5) * np.exp(-growth) * (intensity * line.step) ** 2 / 4
+    return lambda capital: bound[(capital / line.step).astype(np.intp)]
+
+
 class TransformCurve(SpannedCurve):
     """Inverts the transform of ψ, with G and z cut off at the span, which changes nothing below it.
 
@@ -89,16 +111,25 @@ class TransformCurve(SpannedCurve):
         self._claims, self._intensity = claims, intensity
         self._load = intensity * claims.expectation
         self.scale = claims.expectation / (1 - self._load)
-        # Evenly spaced atoms leave a ripple that a coarse grid would neither resolve nor notice.
-        self._rough = len(claims.kinks) > 4
-        if self._rough:
-            self.first_cells = 2048
 
     def known(self, capital: Array) -> Bounded:
         # ψ falls from ρ no faster than at the slope (λ/c)(1 − ρ)/(1 − λu/c).
         near = np.minimum(self._intensity * capital, 0.5)
         drop = np.where(near < 0.5, np.minimum((1 - self._load) * near / (1 - near), self._load), self._load)
-        return Bounded(self._load - drop / 2, drop / 2 + _LAW_ACCURACY * self._load)
+        bounds = Bounded(self._load - drop / 2, drop / 2 + _LAW_ACCURACY * self._load)
+        if capital.max() > 500 * self.scale:
+            vanished = self._adjustment * capital > -math.log(UNDERFLOW)
+            bounds.value[vanished], bounds.error[vanished] = 0.0, UNDERFLOW
+        return bounds
+
+    @cached_property
+    def _adjustment(self) -> float:
+        """The exponent of Lundberg's bound; 0 for a heavy tail."""
+        claims = self._claims
+        if claims.mgf_limit == 0:
+            return 0.0
+        root = positive_root(lambda r: self._intensity * claims.tail_transform(r) - 1, 1 / self.scale, claims.mgf_limit)
+        return root or claims.mgf_limit
 
     def _first_ladder(self, capital: Array) -> Array:
         return self._intensity * self._claims.stop_loss(capital)
@@ -112,20 +143,22 @@ class TransformCurve(SpannedCurve):
         beyond = float(self._first_ladder(np.array(span)))
         load = weights.sum() + beyond
         ladder = line.transform(weights)
-        forcing = (load - beyond * line.delay - ladder) / line.s
+        cut_off = beyond * line.delay
+        forcing = (load - cut_off - ladder) / line.s
         renewal = 1 / (1 - ladder)
         size = np.abs(renewal)
-        noise = 1e-15 * size * (np.abs(forcing) * size + (1 + beyond * abs(line.delay[0])) / np.abs(line.s))
+        noise = 1e-15 * size * (np.abs(forcing) * size + (1 + abs(cut_off[0])) / np.abs(line.s))
         # Atoms put kinks in ψ, all of them in the term (1 − ρ)z, which is added back exactly.
         rest = line.invert(forcing * (renewal - (1 - load)), noise)
+        ripple = hidden_ripple(self._claims, self._intensity, line)
         drift = (_LAW_ACCURACY + 2 * abs(load - self._load)) / (1 - self._load)
 
         def inherited(capital: Array) -> Array:
-            return drift * (1 + decay * capital) + (1e-9 if self._rough else 1e-11)
+            return drift * (1 + decay * capital) + 1e-11
 
         def at(capital: Array) -> Bounded:
             value, error = rest(capital)
             value = value + (1 - load) * self._first_ladder(capital)
-            return Bounded(value, error + np.abs(value) * inherited(capital))
+            return Bounded(value, error + (1 - load) * ripple(capital) + np.abs(value) * inherited(capital))
 
         return Piece(span, cells, at, lambda x: rest.floor(x) + np.abs(at(x).value) * inherited(x))
