@@ -11,15 +11,16 @@ import numpy as np
 
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Mask
 from lundberg.ruin.periodic.losses import RARITY, Losses, snap
-from lundberg.ruin.walk import Exceedance, TooLargeError, finite_maximum, ultimate_maximum
+from lundberg.ruin.walk import Exceedance, Steps, TooLargeError, finite_maximum, ultimate_maximum
 
 FIRST_CELLS = 128
 MOST_CELLS = 1 << 19
 MARGIN = 8
-WORK = 6e7
+WORK = 4e7
 LEVELS = 4
 FLOOR = 1e-300
 PROBES = np.linspace(-1, 1, 9)[:, None]
+MIDDLE = len(PROBES) // 2
 
 
 class Level(NamedTuple):
@@ -56,7 +57,7 @@ class Band:
             self._begin()
 
     def _begin(self) -> None:
-        wanted = max(self.losses.spread / 2, self.extent / FIRST_CELLS)
+        wanted = max(self.losses.spread * (1 if self.losses.count > 30 else 0.5), self.extent / FIRST_CELLS)
         step = self._anchor * 2.0 ** math.floor(math.log2(wanted / self._anchor))
         for _ in range(LEVELS):
             self.refine(step)
@@ -79,21 +80,29 @@ class Band:
         caps = [min(self._span + 2 * MARGIN * step, ceiling) for ceiling in self._ceilings]
         laws = [kind.lattice(step, cap) for kind, cap in zip(losses.kinds, caps, strict=True)]
         try:
-            if losses.order is None:
-                kind = losses.kinds[0]
-                excess = float(kind.claims.stop_loss(kind.premium + math.ceil(caps[0] / step) * step)) / step
-                ruin = ultimate_maximum(laws[0], size, work / 2, excess)
-            else:
-                ruin = finite_maximum(laws, losses.order, size, work, lumpy)
+            ruin = self._solve(laws, step, size, work, lumpy)
         except TooLargeError:
             return False
         self._levels = sorted([*self._levels, Level(step, ruin)], key=lambda level: -level.step)[-LEVELS:]
         return True
 
+    def _solve(self, laws: list[Steps], step: float, size: int, work: float, lumpy: bool) -> Exceedance:
+        if self.losses.order is None:
+            return self._ultimate(laws[0], step, size, work)
+        return finite_maximum(laws, self.losses.order, size, self.top / step, work, lumpy)
+
+    def _ultimate(self, law: Steps, step: float, size: int, work: float) -> Exceedance:
+        kind = self.losses.kinds[0]
+        excess = float(kind.claims.stop_loss(kind.premium + law.highest * step)) / step
+        return ultimate_maximum(law, size, work / 2, excess)
+
+    def _exact_cells(self, capital: Array) -> tuple[Array, Array]:
+        step, ruin = self._levels[0]
+        return at_cells(ruin, np.floor(snap(capital / step)))
+
     def read(self, capital: Array) -> Reading:
         if self.exact:
-            step, ruin = self._levels[0]
-            value, error = _cells(ruin, np.floor(snap(capital / step)))
+            value, error = self._exact_cells(capital)
             return Reading(Bounded(value, error + 10 * math.exp(-RARITY) * value), np.ones(len(capital), dtype=bool))
         if len(self._levels) < LEVELS:
             unknown = np.full(len(capital), 0.5)
@@ -106,41 +115,56 @@ class Band:
         apart = losses.jumps and self._aligned and self._anchor >= 4 * self._levels[0].step
         rough = losses.jumps and not apart
         radius = step * (4 + math.sqrt(min(losses.count, 100)) if rough else 4)
-        probes = np.clip(capital + radius * PROBES, 0.0, self.top + 4 * step)
+        probes = np.clip(capital + radius * PROBES, 0.0, min(self.top + 4 * step, (self.top + losses.largest) / 2))
         readings = [_interpolate(level, probes, self._anchor if apart else 0.0) for level in self._levels]
         logs = np.array([reading[0] for reading in readings])
         changes = np.diff(logs, axis=0)
-        middle = len(PROBES) // 2
 
-        def richardson(ratio: int) -> tuple[Array, Array]:
-            limits = logs[1:] + changes / (ratio - 1)
-            earlier, later = np.abs(np.diff(limits, axis=0)).max(axis=1)
-            return limits[-1, middle], np.maximum(later, earlier / (3 * ratio)) * (6 if rough else 2)
-
-        log_value, doubt = richardson(4)
         coarse = step > losses.spread / 2
+        log_value, doubt = _richardson(logs, coarse, rough)
         if coarse:
-            first_value, first_doubt = richardson(2)
-            log_value, doubt = np.where(first_doubt < doubt, first_value, log_value), np.minimum(first_doubt, doubt)
-        finest = np.exp(logs[-1, middle])
+            # Wide cells miss the overshoot and the wander of the walk, which act as a shift of the capital.
+            shift = min(step, 2 * losses.spread * (1 + losses.spread / max(abs(losses.drift), 1e-300)))
+            doubt = doubt + np.abs(logs[-1, 0] - logs[-1, -1]) * shift / radius
+        finest = np.exp(logs[-1, MIDDLE])
         value = np.exp(np.minimum(log_value, 0.0))
-        rounding = 3 * readings[-1][1][middle] + readings[-2][1][middle]
+        rounding = 3 * readings[-1][1][MIDDLE] + readings[-2][1][MIDDLE]
         error = value * (np.expm1(np.minimum(doubt, 50.0)) + 10 * math.exp(-RARITY)) + rounding
-        noisy = 30 * rounding > error
+        noisy = 5 * rounding > error
 
         # Levels that have not begun to converge say only that a wide cell, which adds variance, overstates ruin.
-        last, before = changes[-1, middle], changes[-2, middle]
+        last, before = changes[-1, MIDDLE], changes[-2, MIDDLE]
         diverging = (np.abs(last) > 0.7 * np.abs(before)) & (np.abs(last) > 1e-7) & ~noisy
         lost = (doubt > 0.5) | (coarse & (diverging | (capital < 4 * self._levels[0].step)))
         settled = (finest < 1e-3) & (last <= 0) & (capital >= 4 * self._levels[0].step)
         high = np.where(settled, 4 * finest + rounding, 1.0)
         value = np.where(lost, np.minimum(finest, high), value)
         error = np.where(lost, np.maximum(value, high - value), error)
-        gone = finest + rounding < UNDERFLOW / 10
+        gone = np.exp(logs[-2:, MIDDLE].max(axis=0)) + rounding < UNDERFLOW / 10
         return Reading(Bounded(np.where(gone, 0.0, value), np.where(gone, UNDERFLOW, np.minimum(error, 1.0))), noisy)
 
 
-def _cells(ruin: Exceedance, cells: Array) -> tuple[Array, Array]:
+def _richardson(logs: Array, coarse: bool, rough: bool) -> tuple[Array, Array]:
+    """The most consistent extrapolation of four levels at the middle probe, and its doubt over all probes."""
+
+    def eliminate(values: Array, ratio: int) -> tuple[Array, Array]:
+        limits = values[1:] + np.diff(values, axis=0) / (ratio - 1)
+        return limits, np.abs(np.diff(limits, axis=0)).max(axis=1)
+
+    safety = 6 if rough else 2
+    second, (earlier, later) = eliminate(logs, 4)
+    candidates = [(second[-1, MIDDLE], safety * np.maximum(later, earlier / 12))]
+    if not rough:
+        fourth, (change,) = eliminate(second, 16)
+        candidates.append((fourth[-1, MIDDLE], np.maximum(safety * change, later / 8)))
+    if coarse:
+        first, (earlier, later) = eliminate(logs, 2)
+        candidates.append((first[-1, MIDDLE], safety * np.maximum(later, earlier / 6)))
+    values, doubts = np.array(candidates).swapaxes(0, 1)
+    return np.choose(doubts.argmin(axis=0), values), doubts.min(axis=0)
+
+
+def at_cells(ruin: Exceedance, cells: Array) -> tuple[Array, Array]:
     index = np.clip(cells - ruin.start, 0, len(ruin.value) - 1).astype(np.intp)
     certain = cells < ruin.start
     return np.where(certain, 1.0, ruin.value[index]), np.where(certain, 0.0, ruin.error[index])
@@ -154,7 +178,7 @@ def _interpolate(level: Level, capital: Array, period: float) -> tuple[Array, Ar
         cells = round(period / level.step)
         begin = np.floor(snap(capital / period)) * cells
         first = np.clip(first, begin, begin + cells - 4)
-    value, error = _cells(level.ruin, first + np.arange(4)[:, None, None])
+    value, error = at_cells(level.ruin, first + np.arange(4)[:, None, None])
     a, b, c, d = np.log(np.maximum(value, FLOOR))
     x = place - 0.5 - first
     cubic = a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - 3 * c + 3 * b - a)))

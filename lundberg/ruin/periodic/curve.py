@@ -1,14 +1,16 @@
 """The ruin curve for periodic arrivals, pieced together from bands of capital."""
 
 import math
+import time
 
 import numpy as np
 
 from lundberg.budget import seconds_left
 from lundberg.model import Model, PeriodicArrivals
-from lundberg.numerics.arrays import Array, Bounded, Mask
+from lundberg.numerics.arrays import Array, Bounded, Indices, Mask
 from lundberg.ruin.curve import RuinCurve
 from lundberg.ruin.periodic.band import Band
+from lundberg.ruin.periodic.late import LateOdds, before_horizon, late_ruin_helps
 from lundberg.ruin.periodic.losses import TIE, Loss, Losses
 
 MOST_BANDS = 60
@@ -36,6 +38,8 @@ class PeriodicCurve(RuinCurve):
     def __init__(self, losses: Losses) -> None:
         self._losses = losses
         self._bands: list[Band] = []
+        self._ever: PeriodicCurve | None = None
+        self._late: LateOdds | None = None
         self.method = "wiener_hopf" if losses.order is None else "exact" if losses.count == 1 else "lattice_walk"
         self.scale = _scale(losses)
 
@@ -53,27 +57,60 @@ class PeriodicCurve(RuinCurve):
         for band in self._bands:
             _improve(best, band, capital, possible & ~best.meets(tolerance))
         pending = possible & ~best.meets(tolerance)
+        near = pending & (capital < -losses.drift * losses.count / 2 if losses.drift < 0 else False)
+        if near.any() and late_ruin_helps(losses, float(capital[near].max())):
+            _keep_better(best, np.flatnonzero(near), self._from_ultimate(capital[near], tolerance))
+            pending &= ~best.meets(tolerance)
         for _ in range(MOST_BANDS):
             if not pending.any() or (seconds_left() < -1 and self._bands):
                 break
             pending &= ~self._settle(best, capital, pending, tolerance)
         return best
 
+    def _from_ultimate(self, capital: Array, tolerance: float) -> Bounded:
+        top = float(capital.max())
+        if self._ever is None:
+            self._ever = PeriodicCurve(Losses(self._losses.kinds, None))
+        if self._late is None or self._late.top < top:
+            self._late = LateOdds(self._losses, top * HEADROOM)
+        ever = self._ever.evaluate(capital, tolerance / 3)
+        took = 0.0
+        while True:
+            odds, noisy = self._late.read(capital)
+            ruin = before_horizon(ever, odds)
+            improvable = ~ruin.meets(tolerance) & ~noisy & (odds.error > ever.error)
+            if self._late.exhausted or seconds_left() < 2 * took or not improvable.any():
+                return ruin
+            took = _refine(self._late)
+
     def _settle(self, best: Bounded, capital: Array, pending: Mask, tolerance: float) -> Mask:
         """Refines the band of the largest pending capital. Returns the capitals that need no other band."""
         top = float(capital[pending].max())
         band = next((band for band in self._bands if top <= band.top <= top * HEADROOM**2), None)
         if band is None:
-            band = Band(self._losses, top * HEADROOM)
+            band = Band(self._losses, min(top * HEADROOM, (top + self._losses.largest) / 2))
             self._bands.append(band)
         # A band of their own would give smaller capitals a much finer lattice for the same work.
         own = pending & (capital >= top - 0.75 * band.extent) | pending & (capital * HEADROOM >= top)
+        took = 0.0
         while True:
             noisy = _improve(best, band, capital, pending & ~best.meets(tolerance))
             met = best.meets(tolerance)
-            if band.exhausted or seconds_left() < 0 or not np.any(own & ~met & ~noisy):
+            if band.exhausted or seconds_left() < 2 * took or not np.any(own & ~met & ~noisy):
                 return met | (own & ~noisy) | (capital * HEADROOM >= top)
-            band.refine()
+            took = _refine(band)
+
+
+def _refine(band: Band) -> float:
+    """Refines the band and returns the seconds that it took."""
+    began = time.monotonic()
+    band.refine()
+    return time.monotonic() - began
+
+
+def _keep_better(best: Bounded, index: Indices, other: Bounded) -> None:
+    better = other.error <= best.error[index]
+    best.value[index[better]], best.error[index[better]] = other.value[better], other.error[better]
 
 
 def _improve(best: Bounded, band: Band, capital: Array, wanted: Mask) -> Mask:
@@ -81,17 +118,14 @@ def _improve(best: Bounded, band: Band, capital: Array, wanted: Mask) -> Mask:
     index = np.flatnonzero(wanted & (capital <= band.top))
     noisy = np.zeros(len(capital), dtype=bool)
     if index.size:
-        (value, error), noisy[index] = band.read(capital[index])
-        better = error <= best.error[index]
-        best.value[index[better]], best.error[index[better]] = value[better], error[better]
+        ruin, noisy[index] = band.read(capital[index])
+        _keep_better(best, index, ruin)
     return noisy
 
 
 def _scale(losses: Losses) -> float:
     """The size of the largest running loss, were the losses normal."""
-    means = np.array([kind.claims.expectation - kind.premium for kind in losses.kinds])
-    drift = float(means[0] if losses.order is None or len(means) == 1 else means[losses.order].mean())
-    spread, count = losses.spread, losses.count
+    drift, spread, count = losses.drift, losses.spread, losses.count
     if math.isinf(drift):
         return spread * count
     wander = 2 * spread * math.sqrt(count)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lundberg.laws.base import Law
 from lundberg.numerics.arrays import Array, Indices
-from lundberg.ruin.walk import Steps
+from lundberg.ruin.walk import Steps, round_law
 
 # Events of probability exp(−RARITY), relative to the answer, are left out.
 RARITY = 25.0
@@ -58,26 +58,17 @@ class Loss:
         return float(self.claims.tail_quantile(max(at_once * math.exp(-RARITY) / count, 1e-305))) - self.premium
 
     def lattice(self, step: float, cap: float) -> Steps:
-        """The loss in units of `step`, each amount shared between its two neighbours so that the mean is kept.
-
-        Losses above `cap` are lowered to the first lattice point from there up.
-        """
+        """The loss in units of `step`. Losses above `cap` are lowered to the first lattice point from there up."""
         highest = math.ceil(cap / step)
         if self.discrete:
-            place = np.minimum(snap(self.atoms / step), highest)
-            floor = np.floor(place).astype(np.intp)
-            share, masses = place - floor, self.claims.atoms.masses
-            points = np.append(floor, floor + 1) - floor[0]
-            return Steps(int(floor[0]), np.bincount(points, np.append(masses * (1 - share), masses * share)))
+            return round_law(np.minimum(snap(self.atoms / step), highest), self.claims.atoms.masses)
         lowest = min(math.floor(self.least / step), highest - 1)
         edges = self.premium + step * np.arange(lowest, highest + 1)
-        above = np.minimum.accumulate(np.minimum(self.claims.tail_integral(edges[:-1], edges[1:]) / step, 1.0))
-        if edges[0] < 0 < edges[1]:
-            # A cell far wider than the claims: keep the digits of the small chance to step down.
-            first = (edges[1] - float(self.claims.limited_mean(edges[1]))) / step
-        else:
-            first = 1 - above[0]
-        return Steps(lowest, np.concatenate([[first], -np.diff(above), above[-1:]]))
+        rule = self.claims.quadrature(high=edges[-1], cuts=edges[:-1])
+        places = np.clip((rule.nodes - self.premium) / step, lowest, highest)
+        if self.atoms.size:
+            places = np.where(np.isin(rule.nodes, self.claims.atoms.values), snap(places), places)
+        return round_law(np.append(places, highest), np.append(rule.weights, self.claims.tail(edges[-1])))
 
 
 class Losses:
@@ -92,6 +83,12 @@ class Losses:
         self.largest = self._peak(np.array([kind.largest for kind in kinds]))
         self.jumps = any(np.any(kind.atoms > 0) for kind in kinds)
         """Whether ruin jumps as a function of capital."""
+
+    @cached_property
+    def drift(self) -> float:
+        """The mean loss per period."""
+        means = np.array([kind.claims.expectation - kind.premium for kind in self.kinds])
+        return float(means[0] if self.order is None or len(means) == 1 else means[self.order].mean())
 
     def _peak(self, each: Array) -> float:
         """The largest partial sum of a quantity that is given for each kind."""
@@ -144,4 +141,4 @@ class Losses:
 def snap(place: Array) -> Array:
     """Moves onto the integers what misses them only by rounding."""
     nearest = np.rint(place)
-    return np.where(np.abs(place - nearest) <= 1e-9 + TIE * np.abs(place), nearest, place)
+    return np.where(np.abs(place - nearest) <= 1e-11 * np.abs(place), nearest, place)

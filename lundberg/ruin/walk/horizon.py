@@ -13,25 +13,30 @@ from lundberg.ruin.walk.wiener_hopf import LONGEST_CIRCLE, inverted_maximum
 
 # Events of probability exp(−RARITY), relative to the answer, are left out.
 RARITY = 30.0
+# A rising walk peaks before its last stretch with probability below exp(−EARLY_PEAK).
+EARLY_PEAK = 21.0
 LONGEST_RECURSION = 300
 
 
-def finite_maximum(laws: Sequence[Steps], order: Indices, size: int, work: float, lumpy: bool = False) -> Exceedance:
+def finite_maximum(
+    laws: Sequence[Steps], order: Indices, size: int, focus: float, work: float, lumpy: bool = False
+) -> Exceedance:
     """P(maximum > k) for k below `size`, step n having the law `laws[order[n]]`.
 
+    The relative accuracy is best near k = `focus`.
     `work` limits the number of points that are transformed. A `lumpy` walk is a true lattice walk rather than the
     image of a smooth one; it is stepped through one by one for as long as the work allows.
     """
     if max(law.highest for law in laws) <= 0:
         return Exceedance(np.zeros(size), np.zeros(size))
-    tilt, _ = best_tilt(lambda tilt: _peak_cumulant(laws, order, tilt) - tilt * size)
+    tilt, _ = best_tilt(lambda tilt: _peak_cumulant(laws, order, tilt) - tilt * focus)
     if len(laws) > 1:
         return _stepped(laws, order, size, tilt, work)
     steps, count = laws[0], len(order)
     if steps.mean > 0:
         decay = -best_tilt(lambda tilt: steps.cumulant(-tilt))[1]
-        if decay * count > 2 * RARITY and count > 8:
-            return _rising(steps, count, math.ceil(RARITY / decay), size, tilt, work, lumpy)
+        if decay * count > 1.5 * EARLY_PEAK and count > 8:
+            return _rising(steps, count, math.ceil(EARLY_PEAK / decay), size, tilt, work, lumpy)
     return _identical(steps, count, size, tilt, work, lumpy)
 
 
@@ -106,6 +111,6 @@ def _rising(steps: Steps, count: int, last: int, size: int, tilt: float, work: f
         circle[levels] = np.exp(np.minimum(exponent, 300.0))
         return fft.irfft(fft.rfft(circle) * spectrum, length)
 
-    value, error = spread(short.value, 1.0), np.abs(spread(short.error, 0.0))
+    value, error = spread(short.value, 1.0), np.abs(spread(short.error + math.exp(-EARLY_PEAK) * short.value, 0.0))
     window = np.arange(start, size) % length
     return untilt(value[window], error[window] + ROUNDOFF * count * value.max(), tilt, count * cumulant, start)

@@ -14,11 +14,11 @@ from scipy.special import bdtrc
 from lundberg.numerics.arrays import Array, ComplexArray
 from lundberg.ruin.walk.steps import ROUNDOFF, Exceedance, Steps, TooLargeError, best_tilt, untilt
 
-WRAP_DECAY = 28.0
+WRAP_DECAY = 26.0
 TILT_SHORTFALL = 9.0
-DAMPING = 18.0
-EULER_ORDER = 12
-FIRST_TERMS = 24
+DAMPING = 21.0
+EULER_ORDER = 10
+FIRST_TERMS = 17
 MOST_TERMS = 200
 LONGEST_CIRCLE = 1 << 21
 # The cost of one factorisation per point of the circle, in steps of the plain recursion.
@@ -45,6 +45,7 @@ class _Circle:
         self._split = (size + self.length) // 2
         self._untilt = np.exp(-self.tilt * np.arange(1, self._split))
         self._summation = 1 / np.expm1(self.tilt - 2j * np.pi * fft.fftfreq(self.length))
+        self._gain = np.abs(self._summation) / self.length
 
     def tail(self, angle: float) -> tuple[ComplexArray, float]:
         """The tilted tail of the maximum at z = radius·exp(i·angle), and its rounding error."""
@@ -54,10 +55,12 @@ class _Circle:
         series = fft.ifft(square / 2 + 1j * np.arctan2(imag, 1 + real), overwrite_x=True)
         series[0] = series[self._split :] = 0
         exponent = series[1 : self._split] @ self._untilt - fft.fft(series)
-        factor = np.expm1(exponent)
-        spectrum = factor * self._summation
-        sensitivity = np.abs(spectrum) + self._mass * np.abs(self._summation) * np.abs(1 + factor) / np.exp(square / 2)
-        return fft.ifft(spectrum, overwrite_x=True)[: self.size], ROUNDOFF * float(sensitivity.mean())
+        # expm1 of a complex number, from the real functions that NumPy vectorises.
+        growth, half = np.expm1(exponent.real), np.tan(exponent.imag / 2)
+        sine = 2 * half * (1 + growth) / (1 + half**2)
+        spectrum = (growth - half * sine + 1j * sine) * self._summation
+        sensitivity = np.abs(growth) + np.abs(sine) + self._mass * (1 + growth) * np.exp(-square / 2)
+        return fft.ifft(spectrum, overwrite_x=True)[: self.size], ROUNDOFF * float(sensitivity @ self._gain)
 
 
 def ultimate_maximum(steps: Steps, size: int, work: float, excess: float = 0.0) -> Exceedance:
@@ -110,7 +113,7 @@ def inverted_maximum(steps: Steps, count: int, size: int, tilt: float, work: flo
             sums = [*sums[-3:], settled + weights @ np.array(recent)]
         if len(sums) == 4:
             change = np.abs(np.array(sums[:-1]) - sums[-1]).max(axis=0)
-            if term >= most or np.all(change <= 1e-7 * np.abs(sums[-1]) + noise):
+            if term >= most or np.all(change <= 3e-7 * np.abs(sums[-1]) + noise):
                 break
     error = 4 * change + noise + 100 * math.exp(-DAMPING) * np.abs(sums[-1])
     if lumpy:
