@@ -8,6 +8,7 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from service.bodies import REQUEST_TYPE_KEY, REQUEST_TYPES
@@ -47,8 +48,9 @@ def _link_requests(operations: list[dict[str, Any]]) -> dict[str, Any]:
     contents = (operation.get("requestBody", {}).get("content", {}) for operation in operations)
     bodies = [body for content in contents for body in content.values() if REQUEST_TYPE_KEY in body]
     models = [REQUEST_TYPES[body.pop(REQUEST_TYPE_KEY)] for body in bodies]
+    needed: list[type[BaseModel]] = [*models, ProblemBody]
     references, top = models_json_schema(
-        [(model, "validation") for model in (*models, ProblemBody)], ref_template="#/components/schemas/{model}"
+        [(model, "validation") for model in needed], ref_template="#/components/schemas/{model}"
     )
     for body, model in zip(bodies, models, strict=True):
         body["schema"] = references[model, "validation"]
