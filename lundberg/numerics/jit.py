@@ -18,15 +18,18 @@ import numba
 from numba.extending import is_jitted
 
 
-def kernel(function: Callable[..., Any] | None = None, *, inline: bool = False) -> Any:
+def kernel(function: Callable[..., Any] | None = None, *, inline: bool = False, allocates: bool = True) -> Any:
     """Compile a function on first use and keep the machine code on disk. Use as `@kernel` or `@kernel(inline=True)`.
 
     Kernels are serial, release the GIL and divide as NumPy does. There is no fast-math and no fused multiply-add,
     so their digits do not depend on the CPU. Inline the scalar helpers of a loop that must vectorise.
+    `allocates=False` drops reference counting, which is slow in a hot loop; such a kernel cannot create arrays.
     """
     if function is None:
-        return lambda function: kernel(function, inline=inline)
-    compiled = numba.njit(function, nogil=True, error_model="numpy", forceinline=inline)
+        return lambda function: kernel(function, inline=inline, allocates=allocates)
+    compiled = numba.njit(
+        function, nogil=True, error_model="numpy", forceinline=inline, _nrt=allocates, no_cfunc_wrapper=True
+    )
     root = _cache_root()
     if root is not None and is_jitted(compiled):
         # numba reads the folder when caching is switched on, and offers no setting for one function.

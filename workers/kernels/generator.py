@@ -17,7 +17,6 @@ LANES = 64
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 
 
-@kernel
 def new_streams() -> Bits:
     """The state of all lanes. Each needs `seed_lane` before its draws mean anything."""
     return np.ones(4 * LANES, dtype=uint64)
@@ -30,7 +29,7 @@ def _mix(z: uint64) -> uint64:
     return z ^ (z >> uint64(31))
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def seed_lane(streams: Bits, lane: int, seed: int, path: int) -> None:
     """Start a path's stream from its own four outputs of the SplitMix64 sequence that the seed selects."""
     counter = _mix(uint64(seed) + _GOLDEN) + uint64(4) * uint64(path) * _GOLDEN
@@ -52,7 +51,7 @@ def _next(a: uint64, b: uint64, c: uint64, d: uint64) -> tuple[uint64, uint64, u
     return output, a ^ d, b ^ c, c ^ (b << uint64(17)), _rotate(d, 45)
 
 
-@kernel
+@kernel(allocates=False)
 def fill(streams: Bits, out: Bits) -> None:
     """A block of draws."""
     for step in range(out.size // LANES):
@@ -62,7 +61,7 @@ def fill(streams: Bits, out: Bits) -> None:
             streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane] = a, b, c, d
 
 
-@kernel
+@kernel(allocates=False)
 def fill_pair(streams: Bits, first: Bits, second: Bits) -> None:
     """Two blocks of equal size, drawn alternately, with half the memory traffic of two calls of `fill`."""
     for step in range(first.size // LANES):
@@ -79,7 +78,7 @@ def uniform(bits: uint64) -> float:
     return as_float((bits >> uint64(12)) | ONE) - (1.0 - 2.0**-53)
 
 
-@kernel
+@kernel(allocates=False)
 def exponentials(bits: Bits, mean: float, out: Array) -> None:
     """Turn random bits into exponential draws."""
     for index in range(out.size):

@@ -13,14 +13,12 @@ from lundberg.errors import InputError
 from lundberg.numerics.arrays import Array, Mask
 from workers.kernels.sampler import TERMS
 
-# A piece's value at v is the true quantile at some probability within TOLERANCE · v + RESOLUTION of v.
-TOLERANCE = 1e-11
-RESOLUTION = 2.0**-51
-ROUNDING = 8 * np.finfo(float).eps
+_ROUNDING = 8 * np.finfo(float).eps
 
 # Chebyshev points: every other one is interpolated, and those between them are the check.
 _POINTS = (1 - np.cos(np.linspace(0, np.pi, 2 * TERMS - 1)))[:, None] / 2
 _QUARTERS = np.linspace(0, 1, 5)[:, None]
+_TOLERANCE = 1e-11
 _BATCH = 8192
 _MOST_SPLITS = 200_000
 
@@ -35,23 +33,26 @@ class Pieces(NamedTuple):
     """Coefficients, lowest order first, in a variable that runs from −1 to 1 across the piece."""
 
 
-def fit_pieces(probability: Callable[[Array], Array], v: Array, x: Array) -> Pieces:
-    """Pieces between the knots (v, x), which are sorted by v and include every kink. Those that fail are split."""
+def fit_pieces(probability: Callable[[Array], Array], v: Array, x: Array, floor: float = 2.0**-51) -> Pieces:
+    """Pieces between the knots (v, x), which are sorted by v and include every kink. Those that fail are split.
+
+    A piece's value at v is the true quantile at some probability within 1e-11 · v + floor of v.
+    """
     v, x = np.stack([v[:-1], v[1:]]), np.stack([x[:-1], x[1:]])
     done, curve_starts, curve_terms = [], [np.empty(0)], [np.empty((TERMS, 0))]
     splits = 0
     while v.size:
         wide = v[1] > v[0]
         v, x = v[:, wide], x[:, wide]
-        flat = np.abs(x[1] - x[0]) <= ROUNDING * np.abs(x[0])
-        curved = np.zeros_like(flat)
+        flat = np.abs(x[1] - x[0]) <= _ROUNDING * np.abs(x[0])
+        curved, slack = np.zeros_like(flat), _TOLERANCE * v[0] + floor
         sloped = np.flatnonzero(~flat)
         for first in range(0, sloped.size, _BATCH):
             batch = sloped[first : first + _BATCH]
-            terms, curved[batch] = _interpolate(probability, v[:, batch], x[:, batch])
+            terms, curved[batch] = _interpolate(probability, v[:, batch], x[:, batch], slack[batch])
             curve_starts.append(v[0, batch[curved[batch]]])
             curve_terms.append(terms[:, curved[batch]])
-        settled = flat | curved | (v[1] - v[0] <= TOLERANCE * v[0] + RESOLUTION)
+        settled = flat | curved | (v[1] - v[0] <= slack)
         done.append(np.vstack([v, np.where(curved, np.nan, x[0])])[:, settled])
         splits += np.count_nonzero(~settled)
         if splits > _MOST_SPLITS:
@@ -64,7 +65,7 @@ def fit_pieces(probability: Callable[[Array], Array], v: Array, x: Array) -> Pie
     return Pieces(start, end, value, np.hstack(curve_terms)[:, np.argsort(np.concatenate(curve_starts))])
 
 
-def _interpolate(probability: Callable[[Array], Array], v: Array, x: Array) -> tuple[Array, Mask]:
+def _interpolate(probability: Callable[[Array], Array], v: Array, x: Array, slack: Array) -> tuple[Array, Mask]:
     """Each interval's polynomial, and whether it passes the check."""
     rise, width = x[1] - x[0], v[1] - v[0]
     amounts = x[0] + _POINTS * rise
@@ -78,7 +79,7 @@ def _interpolate(probability: Callable[[Array], Array], v: Array, x: Array) -> t
             terms[order:-1] -= nodes[order] * terms[order + 1 :]
         terms[0] += x[0]
         miss = np.abs(np.polynomial.polynomial.polyval(t, terms, tensor=False) - amounts).max(axis=0)
-        allowed = (TOLERANCE * v[0] + RESOLUTION) / width * np.abs(rise) + ROUNDING * np.abs(x[0])
+        allowed = slack / width * np.abs(rise) + _ROUNDING * np.abs(x[0])
         # Points that crowd together in v would leave the rest of the piece unchecked.
         spread = (np.diff(t, axis=0).max(axis=0) < 0.5) & (np.diff(t, axis=0).min(axis=0) > 0.01)
         return terms, (miss <= allowed) & spread

@@ -26,6 +26,10 @@ class Source(NamedTuple):
 def source_of(law: Law) -> Source:
     if isinstance(law, Exponential | Constant):
         return Source(EXPONENTIAL if isinstance(law, Exponential) else CONSTANT, law.expectation, _no_table())
+    return tabulated(law)
+
+
+def tabulated(law: Law) -> Source:
     return Source(TABULATED, 0.0, tabulate(law))
 
 
@@ -34,7 +38,7 @@ def _no_table() -> Table:
     return Table(np.empty(0), np.empty(0, np.uint32), np.empty(0), np.empty(0, np.uint32), np.empty(0))
 
 
-@kernel(inline=True)
+@kernel(allocates=False)
 def draw(source: Source, bits: Bits, out: Array) -> None:
     """Turn random bits into draws."""
     if source.form == TABULATED:

@@ -6,17 +6,19 @@ import numpy as np
 from scipy import special
 
 from lundberg.laws.base import Law
-from lundberg.numerics.arrays import Array, Indices
+from lundberg.numerics.arrays import Array
 from workers.kernels.pieces import Pieces, fit_pieces
-from workers.kernels.sampler import CELLS_PER_SIDE, PLACE_BITS, REACH, TERMS, Table
+from workers.kernels.sampler import CELLS, PLACE_BITS, ROW, TERMS, UPPER, Table
 
 # Positive draws are clipped to this range, so that none underflows to zero and sums of their squares stay finite.
-SMALLEST_DRAW = 1e-200
+SMALLEST_DRAW = 1e-150
 LARGEST_DRAW = 1e140
+# Some distribution functions are differences, with noise near zero. The smallest amounts decide nothing.
+_LOWER_FLOOR = 1e-12
 
-_FIRST_KEY, _LAST_KEY = np.array([2.0**-54, 0.5]).view(np.int64) >> PLACE_BITS
-_KEYS = np.arange(_FIRST_KEY, _LAST_KEY + 1)
-_EDGES = (_KEYS << PLACE_BITS).view(float)
+_FIRST_CODE, _LAST_CODE = np.array([2.0**-54, 0.5]).view(np.int64) >> PLACE_BITS
+_EDGES = (np.arange(_FIRST_CODE, _LAST_CODE + 1) << PLACE_BITS).view(float)
+_ORDERS = np.arange(TERMS)
 
 
 def tabulate(law: Law) -> Table:
@@ -31,7 +33,7 @@ def tabulate(law: Law) -> Table:
     lower = np.where(below[1] >= _EDGES, 0.0, np.clip(law.quantile(_EDGES), SMALLEST_DRAW, LARGEST_DRAW))
     upper = np.where(above[1] < _EDGES, 0.0, np.clip(law.tail_quantile(_EDGES), SMALLEST_DRAW, LARGEST_DRAW))
     return _assemble(
-        fit_pieces(law.cdf, *_knots(lower, below, amounts, direction=1)),
+        fit_pieces(law.cdf, *_knots(lower, below, amounts, direction=1), _LOWER_FLOOR),
         fit_pieces(law.tail, *_knots(upper, above, amounts, direction=-1)),
     )
 
@@ -52,41 +54,34 @@ def _knots(at_edges: Array, v: Array, x: Array, direction: int) -> tuple[Array, 
 
 
 def _assemble(lower: Pieces, upper: Pieces) -> Table:
-    cells = np.zeros((2, CELLS_PER_SIDE, TERMS))
-    guides: list[Indices] = []
-    for side, pieces in enumerate((lower, upper)):
-        rows, guide = _cells(pieces, first_slot=sum(map(len, guides)))
-        cells[side, _KEYS[:-1] % CELLS_PER_SIDE] = rows
-        guides.append(guide + side * lower.start.size)
-    start, end, value, terms = (np.hstack(pair) for pair in zip(lower, upper, strict=True))
-    curved = np.isnan(value)
-    half = (end - start)[curved] / 2
-    return Table(
-        cells.ravel(),
-        np.concatenate(guides).astype(np.uint32),
-        np.column_stack([end, value]).ravel(),
-        (np.cumsum(curved) - curved).astype(np.uint32),
-        np.column_stack([start[curved] + half, 1 / half, terms.T]).ravel(),
-    )
-
-
-def _cells(pieces: Pieces, first_slot: int) -> tuple[Array, Indices]:
-    """One side's rows of cells, and the guide to the pieces of those that are split."""
-    bounds = np.searchsorted(pieces.start, _EDGES)
-    first, counts = bounds[:-1], np.diff(bounds)
+    upper = upper._replace(start=upper.start * UPPER, end=upper.end * UPPER)
+    pieces = Pieces(*(np.hstack(pair) for pair in zip(lower, upper, strict=True)))
     curved = np.isnan(pieces.value)
-    rows = np.zeros((first.size, TERMS))
-    rows[:, 0] = pieces.value[first]
-    columns = (np.cumsum(curved) - 1)[first[curved[first]]]
-    rows[curved[first]] = pieces.terms[:, columns].T / REACH ** np.arange(TERMS)
+    curve_rows = np.cumsum(curved) - curved
+    start, half = pieces.start[curved], (pieces.end - pieces.start)[curved] / 2
+    power = np.ldexp(1.0, -np.frexp(half)[1])
+    # A centre is rounded, but by far less than the tolerance of the fit.
+    curves = np.column_stack([power, (start + half) * power, pieces.terms.T / (half * power)[:, None] ** _ORDERS])
+
+    starts = np.concatenate([_EDGES[:-1], _EDGES[:-1] * UPPER])
+    codes = starts.view(np.int64) >> PLACE_BITS
+    first = np.searchsorted(pieces.start, starts)
+    counts = np.diff(first, append=pieces.start.size)
+    rows = np.zeros((starts.size, ROW))
+    rows[:, 0], rows[:, 1] = starts, pieces.value[first]
+    smooth = curved[first] & (counts == 1)
+    whole = curves[curve_rows[first[smooth]]]
+    rows[smooth, :-1] = whole[:, 1:] * whole[:, :1] ** np.append(-1, _ORDERS)
 
     split = np.flatnonzero(counts > 1)
     depth = np.ceil(np.log2(counts[split])).astype(np.int64) + 1
-    slots = 1 << depth
+    slots, shifts = 1 << depth, PLACE_BITS - depth
     offsets = np.cumsum(slots) - slots
-    rows[split, 0] = np.nan
-    rows.view(np.int64)[split, 1] = first_slot + offsets
-    rows.view(np.int64)[split, 2] = PLACE_BITS - depth
-    places = (np.arange(slots.sum()) - offsets.repeat(slots)) << (PLACE_BITS - depth).repeat(slots)
-    slot_starts = ((_KEYS[split] << PLACE_BITS).repeat(slots) + places).view(float)
-    return rows, np.searchsorted(pieces.end, slot_starts, side="right")
+    rows.view(np.int64)[split, :3] = np.column_stack([np.zeros_like(slots), offsets, shifts])
+    places = (np.arange(slots.sum()) - offsets.repeat(slots)) << shifts.repeat(slots)
+    guide = np.searchsorted(pieces.end, ((codes[split] << PLACE_BITS).repeat(slots) + places).view(float), "right")
+
+    cells = np.zeros((CELLS, ROW))
+    cells[codes % CELLS] = rows
+    ends_and_values = np.column_stack([pieces.end, pieces.value]).ravel()
+    return Table(cells.ravel(), guide.astype(np.uint32), ends_and_values, curve_rows.astype(np.uint32), curves.ravel())

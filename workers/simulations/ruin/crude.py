@@ -9,8 +9,9 @@ from lundberg.errors import InputError, within
 from lundberg.laws import Constant, Law
 from lundberg.model import Model, PeriodicArrivals
 from lundberg.numerics.arrays import Array
-from workers.kernels.source import source_of
+from workers.kernels.source import source_of, tabulated
 from workers.kernels.tabulate import LARGEST_DRAW
+from workers.simulations.ruin.block import MAX_STEPS
 from workers.simulations.ruin.paths import Walk, run_paths
 from workers.simulations.ruin.tally import new_tally, totals
 
@@ -55,7 +56,7 @@ class Crude:
     def path_seconds(self) -> float:
         """A rough cost of one path."""
         # A table with very many pieces does not fit in the processor's cache.
-        step = 8 + sum(min(law.kinks.size / 5000, 60) for law in (self.claims, self.wait))
+        step = 12 + sum(min(law.kinks.size / 5000, 60) for law in (self.claims, self.wait))
         capitals = self.capitals.size
         ruins = min(self.claim_count, capitals) * (5 + 2 * math.log2(capitals)) + 8 * capitals * self.drifts_down
         return 1e-9 * (30 + step * self.claim_count + ruins)
@@ -63,16 +64,17 @@ class Crude:
     def run(self, seed: int, paths: range) -> Array:
         """A row of the tally's sums for each capital, with time in `time_unit`."""
         tally = new_tally(self.capitals)
-        run_paths(self._walk, seed, paths.start, paths.stop, tally)
+        run_paths(self._walk, seed, paths, tally)
         return totals(tally, self.capitals.size)
 
     @cached_property
     def _walk(self) -> Walk:
+        planned = bool(self.model.reinsurance_plan)
         with within("/model/claims"):
-            claims = source_of(self.claims)
+            # A plan's treaties need each claim by itself, which the running product of an exponential law hides.
+            claims = tabulated(self.claims) if planned else source_of(self.claims)
         with within("/model/arrivals/waiting_time"):
             waits = source_of(self.wait)
-        planned = bool(self.model.reinsurance_plan)
         # Sums such as 0.1 + 0.2 must not turn a claim at the horizon into one after it, or a surplus of zero into ruin.
         rounding = _EPSILON * (self.claim_count + 16)
         timed = self.wait.atoms.values.size > 0
@@ -88,7 +90,7 @@ class Crude:
             capitals=self.capitals,
             levels=np.append(self.capitals * (1 + 2 * rounding) + 16 * _EPSILON * premiums, np.inf),
             # Longer blocks spread the cost of looking at each lane, and waste more steps past the end of a path.
-            steps=min(max(round(math.sqrt(1.5 * self.claim_count)), 2), 12),
+            steps=min(max(round(math.sqrt(2 * self.claim_count)), 2), MAX_STEPS),
         )
 
     def _plan_bands(self) -> Array:

@@ -1,7 +1,7 @@
 """The kernel that follows surplus paths claim by claim.
 
 A path's loss is its claims less its premiums; it ruins every capital that it exceeds. All lanes take a block of
-steps in vector loops. Only a lane whose loss passed its lowest unruined capital is then read step by step.
+steps in vector loops. Only a lane whose loss may have passed its lowest unruined capital is then read step by step.
 """
 
 from typing import NamedTuple
@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, Indices
 from lundberg.numerics.jit import kernel
-from workers.kernels.generator import LANES, fill, fill_pair, new_streams, seed_lane
-from workers.kernels.source import CONSTANT, Source, draw
+from workers.kernels.generator import LANES, Bits, fill, fill_pair, new_streams, seed_lane
+from workers.kernels.source import CONSTANT, EXPONENTIAL, Source, draw
+from workers.simulations.ruin.block import Block, advance, new_block, total
 from workers.simulations.ruin.tally import record
 
 
@@ -33,72 +34,65 @@ class Walk(NamedTuple):
     levels: Array
     """The loss that ruins each capital, and then infinity."""
     steps: int
-    """Claims in a block."""
+    """Claims in a block: at most MAX_STEPS."""
 
 
-@kernel
-def run_paths(walk: Walk, seed: int, first: int, stop: int, tally: Array) -> None:
-    """Add the ruins of the paths from `first` up to `stop` to the tally."""
-    size, levels = walk.steps * LANES, walk.levels
-    streams = new_streams()
-    wait_bits, claim_bits = np.zeros(size, uint64), np.zeros(size, uint64)
-    waits, claims = np.empty(size), np.empty(size)
-    # The state before the block, then after each of its steps.
-    times, losses = np.zeros(size + LANES), np.zeros(size + LANES)
-    peaks = np.empty(LANES)
-    # An idle lane has no barrier to pass and no end to reach.
-    barriers, ends = np.full(LANES, np.inf), np.full(LANES, np.inf)
-    ruined = np.zeros(LANES, np.int64)
+class _Lanes(NamedTuple):
+    """Each lane's path at the start of a block."""
 
+    streams: Bits
+    times: Array
+    losses: Array
+    ruined: Indices
+    """How many capitals it has ruined; −1 in an idle lane."""
+
+
+def run_paths(walk: Walk, seed: int, paths: range, tally: Array) -> None:
+    """Add the ruins of these paths to the tally."""
+    lanes = _Lanes(new_streams(), np.zeros(LANES), np.zeros(LANES), np.full(LANES, -1, np.intp))
+    _run(walk, lanes, new_block(walk.steps, walk.claims, walk.waits), seed, paths.start, paths.stop, tally)
+
+
+@kernel(allocates=False)
+def _run(walk: Walk, lanes: _Lanes, block: Block, seed: int, first: int, stop: int, tally: Array) -> None:
+    streams, times, losses, ruined = lanes
     running = min(LANES, stop - first)
     for lane in range(running):
         seed_lane(streams, lane, seed, first + lane)
-        barriers[lane], ends[lane] = levels[0], walk.horizon
+        ruined[lane] = 0
     path = first + running
     while running:
         if walk.waits.form == CONSTANT:
-            fill(streams, claim_bits)
+            fill(streams, block.claim_bits)
         else:
-            fill_pair(streams, wait_bits, claim_bits)
-        draw(walk.waits, wait_bits, waits)
-        draw(walk.claims, claim_bits, claims)
+            fill_pair(streams, block.wait_bits, block.claim_bits)
+        if walk.waits.form != EXPONENTIAL:
+            draw(walk.waits, block.wait_bits, block.waits[LANES:])
+        if walk.claims.form != EXPONENTIAL:
+            draw(walk.claims, block.claim_bits, block.claims[LANES:])
         if walk.plan_premiums.size:
-            _apply_plan(walk.plan_bands, walk.plan_premiums, times, claims)
-        advance(waits, claims, walk.premium_rate, times, losses, peaks)
+            _apply_plan(walk.plan_bands, walk.plan_premiums, times, block.claims[LANES:])
+        margin = advance(block, walk.claims, walk.waits, walk.premium_rate)
 
         for lane in range(LANES):
-            last = uint64(size + lane)
-            finished = times[last] > ends[lane]
-            if peaks[lane] > barriers[lane]:
-                ruined[lane] = _record_ruins(walk, times, losses, lane, ruined[lane], tally)
-                barriers[lane] = levels[uint64(ruined[lane])]
-                finished |= ruined[lane] == walk.capitals.size
-            if not finished:
-                times[lane], losses[lane] = times[last], losses[last]
-            elif path < stop:
+            if ruined[lane] < 0:
+                continue
+            if losses[lane] + (block.peaks[lane] + margin) > walk.levels[uint64(ruined[lane])]:
+                ruined[lane] = _record_ruins(walk, lanes, block, margin, lane, tally)
+            times[lane] += block.durations[lane]
+            losses[lane] += block.amounts[lane] - walk.premium_rate * block.durations[lane]
+            if times[lane] <= walk.horizon and ruined[lane] < walk.capitals.size:
+                continue
+            if path < stop:
                 seed_lane(streams, lane, seed, path)
-                times[lane], losses[lane], ruined[lane], barriers[lane] = 0.0, 0.0, 0, levels[0]
+                times[lane], losses[lane], ruined[lane] = 0.0, 0.0, 0
                 path += 1
             else:
-                barriers[lane], ends[lane] = np.inf, np.inf
+                ruined[lane] = -1
                 running -= 1
 
 
-@kernel
-def advance(waits: Array, claims: Array, premium_rate: float, times: Array, losses: Array, peaks: Array) -> None:
-    """Take a block of steps, and note each lane's highest loss in it."""
-    for lane in range(LANES):
-        peaks[lane] = -np.inf
-    for step in range(waits.size // LANES):
-        for lane in range(LANES):
-            before, after = uint64(step * LANES + lane), uint64(step * LANES + lane + LANES)
-            wait = waits[before]
-            loss = losses[before] + (claims[before] - premium_rate * wait)
-            times[after], losses[after] = times[before] + wait, loss
-            peaks[lane] = loss if loss > peaks[lane] else peaks[lane]
-
-
-@kernel
+@kernel(allocates=False)
 def _apply_plan(bands: Array, premiums: Array, times: Array, claims: Array) -> None:
     """Turn gross claims into net claims less net premiums."""
     for index in range(claims.size):
@@ -110,30 +104,35 @@ def _apply_plan(bands: Array, premiums: Array, times: Array, claims: Array) -> N
         claims[index] = kept + share * (claims[index] - start) - premiums[period]
 
 
-@kernel(inline=True)
-def _record_ruins(walk: Walk, times: Array, losses: Array, lane: int, ruined: int, tally: Array) -> int:
+@kernel(inline=True, allocates=False)
+def _record_ruins(walk: Walk, lanes: _Lanes, block: Block, margin: float, lane: int, tally: Array) -> int:
     """Tally one lane's ruins in the last block, and return how many capitals it has ruined so far."""
-    levels = walk.levels
+    levels, rate = walk.levels, walk.premium_rate
+    start, base, ruined = lanes.times[lane], lanes.losses[lane], lanes.ruined[lane]
     for step in range(walk.steps):
         before, after = uint64(step * LANES + lane), uint64(step * LANES + lane + LANES)
-        time, loss = times[after], losses[after]
+        if base + (block.rough[before] + margin) <= levels[uint64(ruined)]:
+            continue
+        elapsed = total(walk.waits, block.waits[after])
         if walk.drifts_down:
-            drifted = losses[before] - walk.premium_rate * (min(time, walk.horizon) - times[before])
-            while drifted > levels[uint64(ruined)]:
+            if start + total(walk.waits, block.waits[before]) > walk.horizon:
+                break
+            paid = base + total(walk.claims, block.claims[before])
+            while paid - rate * min(elapsed, walk.horizon - start) > levels[uint64(ruined)]:
                 capital = walk.capitals[uint64(ruined)]
-                delay = max(capital - losses[before], 0.0) / -walk.premium_rate
-                record(tally, ruined, ruined + 1, times[before] + delay, capital)
+                record(tally, ruined, ruined + 1, start + (paid - capital) / rate, capital)
                 ruined += 1
-        if time > walk.horizon:
+        if start + elapsed > walk.horizon:
             break
+        loss = base + (total(walk.claims, block.claims[after]) - rate * elapsed)
         if loss > levels[uint64(ruined)]:
             stop = _first_safe(levels, ruined + 1, loss)
-            record(tally, ruined, stop, time, loss)
+            record(tally, ruined, stop, start + elapsed, loss)
             ruined = stop
     return ruined
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def _first_safe(levels: Array, start: int, loss: float) -> int:
     """The first index from `start` whose level the loss does not exceed."""
     stride = 1

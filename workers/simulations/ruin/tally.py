@@ -39,7 +39,7 @@ def totals(tally: Array, count: int) -> Array:
     return level[:count, :SUMS]
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def record(tally: Array, first: int, stop: int, time: float, loss: float) -> None:
     """Count a ruin at `time`, with `loss` less the capital as deficit, for the capitals from `first` up to `stop`."""
     leaves = tally.size // (2 * _WIDTH)
@@ -52,7 +52,7 @@ def record(tally: Array, first: int, stop: int, time: float, loss: float) -> Non
         left, right = (left + 1) >> 1, right >> 1
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def _add(tally: Array, node: int, time: float, loss: float) -> None:
     at = node * _WIDTH
     deficit = loss - tally[uint64(at + _CAPITAL)]
