@@ -13,7 +13,6 @@ from lundberg.numerics.arrays import UNDERFLOW, Array
 
 # Capping claims puts a jump in the curve. These factors keep it clear of the capitals and of the horizon.
 _CAPITAL_CLEARANCE, _INCOME_CLEARANCE = 1.2, 1.7
-_NEGLIGIBLE = 1e-9
 _LARGEST_EXPONENT = 650.0
 _MOST_NODES = 8192
 
@@ -53,14 +52,14 @@ class Business:
 
 
 class CappedBusiness:
-    """The business with claims cut down to a cap, so high that ruin from capitals up to `top` hardly changes.
+    """The business with its claims capped, which changes ruin up to `top` by about the share `neglect`.
 
     Capped claims have every exponential moment, so heavy tails can be tilted like light ones.
     """
 
-    def __init__(self, business: Business, top: float) -> None:
+    def __init__(self, business: Business, top: float, neglect: float) -> None:
         self.claims, self.count, self.income = business.claims, business.count, business.income
-        self.cap, self.cap_error = self._choose_cap(top)
+        self.cap, self.cap_error = self._choose_cap(top, neglect)
         cuts = self.cap * np.union1d(np.linspace(0, 1, 33)[1:-1], 0.25 ** np.arange(3, 24))
         self._nodes, self._weights = _thinned(*self.rule(self.cap, cuts))
 
@@ -91,7 +90,7 @@ class CappedBusiness:
             growths = np.append(growths, np.maximum(self.exponent(-closer), 0.0))[first]
         return tilts, growths
 
-    def _choose_cap(self, top: float) -> tuple[float, float]:
+    def _choose_cap(self, top: float, neglect: float) -> tuple[float, float]:
         """The cap, and a bound on the probability that it takes from ruin."""
         fatal = _CAPITAL_CLEARANCE * top + _INCOME_CLEARANCE * self.income
         largest = self.claims.support[1]
@@ -99,10 +98,11 @@ class CappedBusiness:
             return largest, 0.0
         sizes = np.geomspace(min(top, float(self.claims.tail_quantile(self.claims.tail(0.0) / 2))), fatal, 200)
         larger = self.count * self.claims.tail(sizes)
-        # A claim above a size ruins for as long as the premium has not yet made up the gap.
-        exposure = np.minimum(sizes - top, self.income) / self.income if self.income else sizes >= top
-        least_ruin = -math.expm1(-float(np.max(larger * exposure)))
-        rare = np.flatnonzero(larger[:-1] <= max(_NEGLIGIBLE * least_ruin, UNDERFLOW / 100))
+        # A claim above a size ruins for as long as the usual profit has not made up the gap.
+        profit = self.income - self.count * float(self.claims.limited_mean(top))
+        exposure = np.clip(sizes - top, 0, profit) / profit if profit > 0 else sizes >= top + profit
+        likely_ruin = -math.expm1(-float(np.max(larger * exposure)))
+        rare = np.flatnonzero(larger[:-1] <= max(neglect * likely_ruin, UNDERFLOW / 100))
         return (float(sizes[rare[0]]), float(larger[rare[0]])) if rare.size else (fatal, 0.0)
 
 

@@ -14,9 +14,9 @@ from lundberg.ruin.finite.lattice import LatticeSums
 from lundberg.ruin.finite.window import Grade, Window
 
 _GRADES = (
-    Grade(span=4.0, slack=4.0, damping=25.0, stretch=4.0),
-    Grade(span=2.0, slack=2.0, damping=35.0, stretch=8.0),
-    Grade(span=1.15, slack=1.0, damping=44.0, stretch=16.0),
+    Grade(span=4.0, slack=4.0, damping=25.0, stretch=4.0, neglect=1e-9),
+    Grade(span=2.0, slack=2.0, damping=35.0, stretch=8.0, neglect=1e-11),
+    Grade(span=1.15, slack=1.0, damping=44.0, stretch=16.0, neglect=1e-6),
 )
 _LEAST_CAPITAL, _LARGEST_CAPITAL = 1e-200, 1e200
 
@@ -109,9 +109,9 @@ class FiniteHorizonCurve(RuinCurve):
         large = float(claims.tail_quantile(min(0.01 / count, float(claims.tail(0.0)) / 2)))
         rule = claims.quadrature(high=large)
         squares = float(rule.weights @ (rule.nodes / large) ** 2 + claims.tail(large))
-        spread = large * math.sqrt(count * squares)
+        spread = large * max(2.3 * math.sqrt(count * squares), 1.0)
         drift = count * float(claims.limited_mean(large)) - income
-        loss = drift + 2.3 * spread if drift > 0 else 2.3 * spread * spread / (spread - drift)
+        loss = drift + spread if drift > 0 else spread / (1 - 2 * drift / spread)
         return max(loss, float(claims.tail_quantile(claims.tail(0.0) / 2)))
 
 

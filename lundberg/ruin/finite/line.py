@@ -13,6 +13,7 @@ from lundberg.ruin.finite.business import CappedBusiness
 _TAYLOR = np.cumprod(np.pi / np.arange(1, 25))
 # Beyond this many decay lengths, a claim's size no longer matters.
 _DECAY_LENGTHS = 42.0
+_CACHED = 2**14
 
 
 class Line(NamedTuple):
@@ -24,13 +25,13 @@ class Line(NamedTuple):
     """The size of the terms that make up `tail`, which sets its rounding error."""
     exponent: ComplexArray
     """κ(z)."""
-    slope: ComplexArray
-    """κ′(z)."""
+    slope: ComplexArray | None
+    """κ′(z), if asked for."""
     cells: int
     """The cells that were summed: the measure of the line's cost."""
 
 
-def transform_line(business: CappedBusiness, abscissa: float, period: float, modes: int) -> Line:
+def transform_line(business: CappedBusiness, abscissa: float, period: float, modes: int, slope: bool = False) -> Line:
     """The transforms at `modes` points, from the damped claims' moments about the centres of equal cells."""
     size = 2 * modes
     step = period / size
@@ -39,30 +40,22 @@ def transform_line(business: CappedBusiness, abscissa: float, period: float, mod
     if abs(abscissa) * step > 1:
         cuts = np.union1d(cuts, np.arange(0, end, 1 / abs(abscissa))[1:])
     nodes, weights = business.rule(end, cuts)
-    lost = float(weights @ -np.expm1(-abscissa * nodes))
+    lost = float(np.sum(weights * -np.expm1(-abscissa * nodes)))
     moments = _cell_moments(nodes / step, weights * np.exp(-abscissa * nodes), size)
+    derivative = None
+    if slope:
+        biased = np.arange(moments.shape[1]) * moments[:-1] + moments[1:]
+        derivative = business.income - business.count * step * _fourier_sums(biased, size)
 
-    # The first cell may hold nearly all the mass: expanding 1 − exp(−zx) there avoids the cancellation.
-    first = moments[:, 0].copy()
-    moments[:, 0] = 0.0
-    biased = np.arange(moments.shape[1]) * moments[:-1] + moments[1:]
-    biased[:, 0] = first[1:]
-    plain, biased = (fft.rfft(rows.reshape(len(rows), -1, size).sum(axis=1)) for rows in (moments[:-1], biased))
-    beyond = plain[0, 0].real
-    plain[0] -= beyond
-    plain[1:] += first[1:-1, None]
-
-    turns = 2j * np.pi / size * np.arange(modes)
-    change, mean = np.zeros((2, modes), dtype=complex)
-    for order in range(len(plain) - 1, -1, -1):
-        factor = turns * (-1 / (order + 1))
-        change = plain[order, :modes] + change * factor
-        mean = biased[order, :modes] + mean * factor
-    points = abscissa + turns / step
-    tail = (lost - change) / points
+    # The first cell may hold nearly all the mass, which must not enter 1 − exp(−zx) only to cancel.
+    beyond = float(moments[0, 1:].sum())
+    moments[0, 0] = -beyond
+    change = _fourier_sums(moments[:-1], size)
+    change[0] = 0.0
+    points = abscissa + 2j * np.pi / period * np.arange(modes)
     magnitude = (abs(lost) + np.abs(change) + beyond) / np.abs(points)
     exponent = business.income * points - business.count * (lost - change)
-    return Line(points, tail, magnitude, exponent, business.income - business.count * step * mean, moments.shape[1])
+    return Line(points, (lost - change) / points, magnitude, exponent, derivative, moments.shape[1])
 
 
 def _cell_moments(position: Array, weights: Array, size: int) -> Array:
@@ -70,11 +63,26 @@ def _cell_moments(position: Array, weights: Array, size: int) -> Array:
     cells = np.rint(position).astype(np.intp)
     offsets = position - cells
     orders = 3 + np.count_nonzero(_TAYLOR * np.abs(offsets).max() ** np.arange(_TAYLOR.size) > 1e-14)
-    starts = np.flatnonzero(np.diff(cells, prepend=-1))
-    used = int(cells.max()) + 1
-    moments = np.zeros((orders, size * math.ceil(used / size)))
-    for row in moments:
+    moments = np.zeros((orders, size * math.ceil((int(cells.max()) + 1) / size)))
+    for start in range(0, cells.size, _CACHED):
+        cell, offset, terms = (part[start : start + _CACHED] for part in (cells, offsets, weights))
         # Runs of nodes in one cell are summed pairwise, which is both faster and more accurate.
-        row[:used] = np.bincount(cells[starts], np.add.reduceat(weights, starts))
-        weights *= offsets
+        runs = np.flatnonzero(np.diff(cell, prepend=-1))
+        least = int(cell.min())
+        places = cell[runs] - least
+        for row in moments:
+            sums = np.bincount(places, np.add.reduceat(terms, runs))
+            row[least : least + sums.size] += sums
+            terms *= offset
     return moments
+
+
+def _fourier_sums(moments: Array, size: int) -> ComplexArray:
+    """The Fourier transform, at period `size`, of the measure with those cell moments."""
+    turns = -2j * np.pi / size * np.arange(size // 2)
+    total = np.zeros_like(turns)
+    spectra = fft.rfft(moments.reshape(len(moments), -1, size).sum(axis=1))
+    for order in range(len(moments) - 1, -1, -1):
+        total *= turns * (1 / (order + 1))
+        total += spectra[order, :-1]
+    return total

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lundberg.numerics.arrays import Array, ComplexArray
+from lundberg.ruin.finite.cauchy import cauchy_sums
 from lundberg.ruin.finite.line import Line
 
 _ROUNDING = 4e-16
-_BLOCK = 2**15
 
 
 class Spectrum(NamedTuple):
@@ -41,6 +41,7 @@ def total_spectrum(count: float, z: Line, growth: float) -> Spectrum:
 
 def horizon_spectrum(count: float, z: Line, w: Line, period: float, growth: float) -> Spectrum:
     """The trapezoidal rule along the line in w, whose points are 2π/period apart. Scaled by exp(−growth)."""
+    assert w.slope is not None
     low_pass, band = taper(w.points.size)
     weights = count / period * np.exp(w.exponent - growth) * w.slope / w.exponent
     keep = np.abs(weights) * low_pass > 1e-17 * abs(weights[0])
@@ -49,11 +50,7 @@ def horizon_spectrum(count: float, z: Line, w: Line, period: float, growth: floa
     columns, exponent, tail = (np.concatenate([a, a.conj()]) for a in (columns, w.exponent[keep], w.tail[keep]))
     columns = np.hstack([columns, columns * tail[:, None]])
 
-    sums = np.empty((z.points.size, 8), dtype=complex)
-    rows = max(_BLOCK // exponent.size, 8)
-    for start in range(0, z.points.size, rows):
-        gaps = exponent - z.exponent[start : start + rows, None]
-        sums[start : start + rows] = np.reciprocal(gaps, out=gaps) @ columns
+    sums, work = cauchy_sums(z.exponent, exponent, columns)
     spectra = z.tail * sums.T[:4] - sums.T[4:]
 
     # Rounding errors are independent, and their size varies slowly along z: a sample of rows is enough.
@@ -63,4 +60,4 @@ def horizon_spectrum(count: float, z: Line, w: Line, period: float, growth: floa
         z.size[sample, None] + size + np.abs(z.tail[sample, None] - tail) * (np.abs(exponent) + count * points * size)
     )
     rounding = np.interp(np.arange(z.points.size), sample, np.hypot.reduce(terms, axis=1))
-    return Spectrum(spectra[0], 2 * _ROUNDING * rounding, spectra[1:], z.points.size * exponent.size)
+    return Spectrum(spectra[0], 2 * _ROUNDING * rounding, spectra[1:], work)

@@ -14,7 +14,8 @@ from lundberg.ruin.finite.spectrum import Spectrum, horizon_spectrum, taper, tot
 
 _MOST_CELLS = 2**17
 _MOST_WORK = 2**25
-_OVERSAMPLING = 8
+# Samples to the shortest wave: the curve is interpolated, while its errors are only looked up.
+_CURVE_SAMPLING, _ERROR_SAMPLING = 8, 2
 # At a jump, the error is 2.3 times the envelope of the upper band; at a kink the two are equal.
 _SAFETY = 3.0
 _ALIAS_SAFETY = 30.0
@@ -31,6 +32,8 @@ class Grade(NamedTuple):
     """Aliasing is exp(−damping) of that bound."""
     stretch: float
     """The period over the range in use. Each inversion amplifies rounding by exp(damping/stretch)."""
+    neglect: float
+    """The share of the probability that may be lost to a lower cap on claims, which allows a stronger tilt."""
 
 
 class Estimate(NamedTuple):
@@ -52,7 +55,7 @@ class Window:
 
     def __init__(self, business: Business, top: float, grade: Grade) -> None:
         self.top, self._business, self._grade = top, business, grade
-        self._capped = CappedBusiness(business, top)
+        self._capped = CappedBusiness(business, top, grade.neglect)
         self._choose_tilt()
         self._period = grade.stretch * top
         self._abscissa = grade.damping / self._period - self._tilt
@@ -102,7 +105,7 @@ class Window:
             steps = (abscissa - pole) * np.geomspace(0.5, 200, 16)
             gain = np.min((capped.exponent(abscissa + steps) + grade.damping) / steps)
             self._time_period = max(grade.damping / (abscissa - pole), float(gain))
-            self._w = transform_line(capped, abscissa, self._time_period, int(32 * grade.stretch))
+            self._w = transform_line(capped, abscissa, self._time_period, int(32 * grade.stretch), slope=True)
         self._z = transform_line(capped, self._abscissa, self._period, int(128 * grade.stretch))
         self._invert()
 
@@ -126,7 +129,9 @@ class Window:
         if more_z > 1:
             self._z = transform_line(self._capped, self._abscissa, self._period, 2 * self._z.points.size)
         if self._w and more_w > 1:
-            self._w = transform_line(self._capped, self._w.points[0].real, self._time_period, 2 * self._w.points.size)
+            self._w = transform_line(
+                self._capped, self._w.points[0].real, self._time_period, 2 * self._w.points.size, slope=True
+            )
         self._invert()
         return True
 
@@ -143,10 +148,9 @@ class Window:
             spectrum = total_spectrum(count, z, self._growth)
         low_pass, band = taper(z.points.size)
         self._work = spectrum.work
-        self._step = self._period / (_OVERSAMPLING * z.points.size)
         self._rounding = 8 * float(np.hypot.reduce(spectrum.rounding * low_pass)) / self._period
-        self._spline = ndimage.spline_filter1d(self._sampled(spectrum.value * low_pass), order=5)
-        self._table = ndimage.maximum_filter1d(self._errors(spectrum, low_pass, band), 8 * _OVERSAMPLING + 1)
+        self._spline = ndimage.spline_filter1d(self._sampled(spectrum.value * low_pass, _CURVE_SAMPLING), order=5)
+        self._table = ndimage.maximum_filter1d(self._errors(spectrum, low_pass, band), 8 * _ERROR_SAMPLING + 1)
 
     def _errors(self, spectrum: Spectrum, low_pass: Array, band: Array) -> Array:
         """The envelopes of the upper bands in z and in w, and the size of an unresolved ripple."""
@@ -159,17 +163,17 @@ class Window:
             ripple = np.minimum(ripple, 0.25 * np.abs(rise) / self._business.income)
         return np.array([_SAFETY * in_z, _SAFETY * in_w, ripple * self._business.hidden_period(min(self._reach()))])
 
-    def _sampled(self, spectra: ComplexArray) -> Array:
-        size = _OVERSAMPLING * spectra.shape[-1]
-        samples: Array = fft.irfft(spectra, size)[..., : int(self.top / self._step) + 64] / self._step
+    def _sampled(self, spectra: ComplexArray, sampling: int = _ERROR_SAMPLING) -> Array:
+        size = sampling * spectra.shape[-1]
+        samples: Array = fft.irfft(spectra, size)[..., : int(size / self._grade.stretch) + 64] * (size / self._period)
         return samples
 
     def _estimate(self, capital: Array) -> Estimate:
         assert self._table is not None
-        position = capital / self._step
+        waves = capital / self._period * self._z.points.size
         undamping = np.exp(self._growth + self._abscissa * capital)
-        value = undamping * ndimage.map_coordinates(self._spline, [position], order=5, prefilter=False)
-        in_z, in_w, ripple = undamping * self._table[:, np.rint(position).astype(np.intp)]
+        value = undamping * ndimage.map_coordinates(self._spline, [_CURVE_SAMPLING * waves], order=5, prefilter=False)
+        in_z, in_w, ripple = undamping * self._table[:, np.rint(_ERROR_SAMPLING * waves).astype(np.intp)]
         aliasing = _ALIAS_SAFETY * np.exp(self._growth - self._tilt * capital - self._grade.damping)
         floor = aliasing + undamping * self._rounding + self._capped.cap_error + 1e-11 * np.abs(value)
         return Estimate(value, in_z, in_w, ripple, floor)
