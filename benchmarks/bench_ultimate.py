@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Caller, Row, best_of, run_r, served
+from lundberg.laws import PhaseType
 from lundberg.ruin.probability import RuinRequest, RuinResult, ruin_probability
+from lundberg.ruin.ultimate import ultimate_curve
 
 ABSENT = "R's actuar is not installed"
 
@@ -83,7 +85,13 @@ def _phase_type() -> Iterator[Row]:
     if peer:
         values = np.array([point.ruin_probability for point in _solve(body).points])
         yield Row("phase-type curve: relative distance from `ruin()`", abs(values / peer[1] - 1).max(), at_most=1e-6)
-    yield _speed_up("phase-type curve in process, against `ruin()`", best_of(lambda: _solve(body), 200), peer, 1)
+    capital = np.arange(1.0, 101.0)
+
+    def curve() -> None:
+        ultimate_curve(PhaseType.model_validate(body["model"]["claims"]), 1, 3).evaluate(capital, 1e-6)
+
+    yield _speed_up("phase-type law checked and solved, against `ruin()`", best_of(curve, 500), peer, 1)
+    yield _speed_up("the same as a whole request with typed rows", best_of(lambda: _solve(body), 500), peer, 1)
 
 
 def run() -> Iterator[Row]:

@@ -82,5 +82,6 @@ def expand(grid: float | list[float] | Range[float]) -> Array:
     if not isinstance(grid, Range):
         return np.atleast_1d(np.asarray(grid, dtype=float))
     # Decimal steps, so that 0.1 + 2 × 0.1 is the 0.3 that the user means.
-    start, step = Decimal(repr(grid.start)), Decimal(repr(grid.step))
-    return np.minimum([float(start + index * step) for index in range(grid.count)], grid.stop)
+    (start, per_start), (step, per_step) = (Decimal(repr(x)).as_integer_ratio() for x in (grid.start, grid.step))
+    start, step, divisor = start * per_step, step * per_start, per_start * per_step
+    return np.minimum([top / divisor for top in range(start, start + grid.count * step, step)], grid.stop)

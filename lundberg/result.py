@@ -1,6 +1,10 @@
 """The base of every answer."""
 
-from pydantic import BaseModel, ConfigDict
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from lundberg.version import ENGINE_VERSION
 
@@ -31,3 +35,17 @@ class Result(Record):
     """How the numbers were computed."""
     warnings: list[Notice] = []
     engine_version: str = ENGINE_VERSION
+
+
+RecordT = TypeVar("RecordT", bound=Record)
+
+
+def records(row_type: type[RecordT], **columns: Any) -> list[RecordT]:
+    """Rows from equally long columns (arrays or lists), validated in one call."""
+    cells = [column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()]
+    return _rows_of(row_type).validate_python([dict(zip(columns, row)) for row in zip(*cells, strict=True)])  # noqa: B905
+
+
+@cache
+def _rows_of(row_type: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(list[row_type])

@@ -14,7 +14,7 @@ _POWERS_TO_LEGENDRE = np.array(
         for degree in range(CELL_ORDER)
     ]
 )
-_LEGENDRE_TO_NODES = np.linalg.inv(legendre.legvander(2 * CELL_NODES - 1, CELL_ORDER - 1).astype(float)).T
+_LEGENDRE_TO_NODES: Array = np.linalg.inv(legendre.legvander(2 * CELL_NODES - 1, CELL_ORDER - 1).astype(float)).T
 
 
 def cell_moments(law: Law, span: float, cells: int, count: int) -> Array:

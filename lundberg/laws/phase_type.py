@@ -22,8 +22,8 @@ _FARTHEST_DECAY = 2e4
 
 
 def _reached(start: Mask, moves: Mask) -> Mask:
-    for _ in start:
-        start = start | moves[start].any(axis=0)
+    while not start.all() and ((more := start | moves[start].any(axis=0)) != start).any():
+        start = more
     return start
 
 
@@ -54,7 +54,7 @@ class PhaseType(Spec, ContinuousLaw):
         rates = self.phases.generator
         if not _reached(self._exits > -_ROUNDING * rates.diagonal(), rates.T > 0).all():
             raise InputError("/generator", "has phases from which the claim never ends")
-        if -rates.diagonal().min() > _MOST_STIFFNESS * self.mgf_limit:
+        if -rates.diagonal().min() * self._remaining_means.max() > _MOST_STIFFNESS:
             raise InputError("/generator", "has rates more than 1e6 apart; write such a law as a mixture")
         return self
 
@@ -63,7 +63,7 @@ class PhaseType(Spec, ContinuousLaw):
         initial, generator = np.array(self.initial), np.array(self.generator)
         used = _reached(initial > 0, generator > 0)
         total = initial.sum() if initial.sum() > 1 - _ROUNDING else 1.0
-        return Phases(initial[used] / total, generator[np.ix_(used, used)])
+        return Phases(initial[used] / total, generator[used][:, used])
 
     @cached_property
     def atoms(self) -> Atoms:
@@ -82,9 +82,17 @@ class PhaseType(Spec, ContinuousLaw):
     def _remaining_means(self) -> Array:
         return np.linalg.solve(-self.phases.generator, np.ones(len(self._exits)))
 
+    @cached_property
+    def expectation(self) -> float:
+        return float(self.phases.initial @ self._remaining_means)
+
+    @cached_property
+    def _mean(self) -> float:
+        return self.expectation
+
     @property
     def _centre(self) -> float:
-        return float(self.phases.initial @ self._remaining_means)
+        return self.expectation
 
     def _log_state(self, x: Array, closing: Array) -> Array:
         """log(initial · exp(generator · x) · closing), with the slowest decay taken out so that nothing underflows."""

@@ -1,12 +1,14 @@
 """The exponential of a sub-generator at many times, accurate in every entry."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from lundberg.numerics.arrays import Array
 
 _TERMS = 14
+_MOST_CONDITION = 20.0
 
 
 def evolve(initial: Array, generator: Array, times: Array) -> Array:
@@ -35,3 +37,22 @@ def evolve(initial: Array, generator: Array, times: Array) -> Array:
         rows = np.where(odd[:, None] > 0, rows @ power, rows)
         power = power @ power
     return rows
+
+
+def survive(initial: Array, generator: Array, times: Array) -> tuple[Array, Array]:
+    """initial · exp(generator · t) · 1, and the size against which its rounding is to be measured.
+
+    A sum over eigenvalues is several times quicker than `evolve`, and serves unless it is ill-conditioned.
+    """
+    rates, right = np.linalg.eig(generator)
+    with suppress(np.linalg.LinAlgError):
+        left = np.linalg.inv(right)
+        condition = np.abs(left).sum(axis=1).max()
+        if condition < _MOST_CONDITION:
+            modes = np.exp(np.outer(times, rates))
+            size = np.abs(modes) @ np.abs(left).sum(axis=1) * (condition * initial.sum())
+            total = (modes @ (initial @ right * left.sum(axis=1))).real
+            if (size <= _MOST_CONDITION**2 * total).all():
+                return total, size
+    total = evolve(initial, generator, times).sum(axis=1)
+    return total, total

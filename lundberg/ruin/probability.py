@@ -6,7 +6,7 @@ from lundberg.accuracy import unmet_tolerance
 from lundberg.grid import AmountGrid, expand
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array, Bounded
-from lundberg.result import Record, Result
+from lundberg.result import Record, Result, records
 from lundberg.ruin.solvers import FlatCurve, ruin_curve
 from lundberg.spec import Positive, Spec, Tolerance
 
@@ -39,14 +39,14 @@ def ruin_probability(request: RuinRequest) -> RuinResult:
     capital = expand(request.capital)
     curve = ruin_curve(request.model, request.horizon)
     tolerance = request.tolerance or curve.default_tolerance
-    distinct, position = np.unique(capital, return_inverse=True)
+    distinct = np.unique(capital)
+    position = distinct.searchsorted(capital)
     found = _falling(curve.evaluate(distinct, tolerance))
-    rows = zip(capital.tolist(), found.value[position].tolist(), found.error[position].tolist(), strict=True)
     notices = [curve.notice] if isinstance(curve, FlatCurve) else []
     return RuinResult(
         method=curve.method,
         warnings=notices + unmet_tolerance(found.meets(tolerance)[position], tolerance),
-        points=[RuinPoint(capital=u, ruin_probability=value, error=error) for u, value, error in rows],
+        points=records(RuinPoint, capital=capital, ruin_probability=found.value[position], error=found.error[position]),
     )
 
 

@@ -16,7 +16,7 @@ from lundberg.laws.base import Phases
 from lundberg.laws.lattice import tail_weights
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
 from lundberg.numerics.laplace import CELL_NODES, Line
-from lundberg.numerics.markov import evolve
+from lundberg.numerics.markov import survive
 from lundberg.numerics.roots import positive_root
 from lundberg.ruin.curve import RuinCurve
 from lundberg.ruin.spans import Piece, SpannedCurve
@@ -43,18 +43,19 @@ class PhaseTypeCurve(RuinCurve):
 
     def __init__(self, phases: Phases, intensity: float) -> None:
         initial, generator = phases
-        self._start = np.maximum(intensity * np.linalg.solve(-generator.T, initial), 0.0)
+        stays = np.linalg.inv(-generator)
+        self._start = np.maximum(intensity * initial @ stays, 0.0)
         self._generator = generator + np.outer(np.maximum(-generator.sum(axis=1), 0.0), self._start)
         self._speed = float(-generator.diagonal().min())
         load = self._start.sum()
-        self.scale = float(np.linalg.solve(-generator.T, self._start).sum() / (load * (1 - load)))
+        self.scale = float((self._start @ stays).sum() / (load * (1 - load)))
         self.stiffness = self._speed * self.scale
 
     def evaluate(self, capital: Array, tolerance: float) -> Bounded:
         capital = np.minimum(capital, 1e12 / self._speed)
-        value = np.minimum(evolve(self._start, self._generator, capital).sum(axis=1), 1.0)
-        relative = 4e-15 * (self._speed * capital + self.stiffness + len(self._start))
-        return Bounded(np.where(value > UNDERFLOW, value, 0.0), np.maximum(value * relative, UNDERFLOW))
+        value, size = survive(self._start, self._generator, capital)
+        error = size * 4e-15 * (self._speed * capital + (self.stiffness + len(self._start)))
+        return Bounded(np.where(value > UNDERFLOW, np.minimum(value, 1.0), 0.0), np.maximum(error, UNDERFLOW))
 
 
 def truncated_decay(weights: Array, span: float) -> float:
