@@ -70,8 +70,10 @@ class ChunkRunner:
     def _attempt(self, job_id: str, index: int) -> None:
         try:
             plan = self._insist(self._plan, job_id)
-            backlog = self._insist(self._ledger.commit, job_id, index, plan.simulation.run_chunk(index))
-            if backlog:
+            sums = self._insist(self._ledger.part, job_id, index)
+            if sums is None:
+                sums = plan.simulation.run_chunk(index)
+            if backlog := self._insist(self._ledger.commit, job_id, index, sums):
                 self._fold(job_id, plan, backlog)
             return
         except RedisError:

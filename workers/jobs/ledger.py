@@ -54,6 +54,11 @@ class Ledger:
         """Lease a chunk and say which attempt this is; 0 if it is finished, running or no longer wanted."""
         return int(self._call("claim", job_id, index, self._lease))
 
+    def part(self, job_id: str, index: int) -> Array | None:
+        """A chunk's sums, if they were committed and not folded before a crash or a cancellation."""
+        stored: Any = self.redis.hget(job_key(job_id), f"part:{index}")
+        return None if stored is None else _unpack(stored)
+
     def renew(self, job_id: str, index: int) -> None:
         self._call("renew", job_id, index, self._lease)
 

@@ -161,7 +161,8 @@ end
 function operations.advance(id, folded, sums, summary, final)
   local job = load(id)
   folded = tonumber(folded)
-  if not (job and job.active and job.ours) or folded <= job.folded or folded > job.next then return end
+  if not (job and job.ours) or folded <= job.folded or folded > job.next then return end
+  if not job.active then return redis.call('HDEL', job.key, 'lease:' .. job.folded) end
   if final == '1' then
     forget_chunks(job, job.next)
     redis.call('HDEL', job.key, 'sums', 'partial_result')
@@ -219,8 +220,12 @@ function operations.reconcile(period, patience, stranded_problem)
     elseif job.ours then
       for index = job.folded, job.next - 1 do
         if not queued[id .. '.' .. index] and unattended(job, index) then
-          publish(job, index)
-          republished = republished + 1
+          if redis.call('HDEL', job.key, 'lease:' .. index) == 1 then
+            publish(job, index)
+            republished = republished + 1
+          else -- It may be between the queue and a process; a lapsed lease gives it until the next round.
+            redis.call('HSET', job.key, 'lease:' .. index, 0)
+          end
         end
       end
       fill_window(job)

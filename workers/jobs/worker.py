@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import warnings
 
 from celery import signals
 
@@ -20,6 +21,8 @@ def run_worker(settings: WorkerSettings) -> int:
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
         del os.environ[name]
     logging.getLogger("celery").setLevel(logging.WARNING)
+    # Celery's advice to root names an option that this command does not have.
+    warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
 
     app = create_celery(settings, ChunkRunner(settings, SIMULATIONS))
     reconciler, warm_up = Reconciler(settings), WarmUp(SIMULATIONS.values())
