@@ -40,18 +40,18 @@ class Band:
         self.losses, self.top = losses, top
         count = min(losses.count, 1e9)
         self._ceilings = [kind.ceiling(top, count) for kind in losses.kinds]
-        self._span = max(top + losses.fall, 0.0) + max(losses.least, 0.0)
-        cap = min(self._span, max(self._ceilings))
-        window = min(top, self._span) + min(abs(losses.fall), losses.spread * math.sqrt(count) * (count < 1e9))
+        self._fatal = losses.fatal(top)
+        cap = min(self._fatal, max(self._ceilings))
+        wander = 0.0 if losses.order is None else losses.spread * math.sqrt(count)
+        window = losses.in_doubt(top) + (wander if losses.drift > 0 else min(losses.fall, wander))
         self.extent = max(window, cap - min(losses.least, 0.0), losses.spread)
         """The width that the lattices cover."""
         self._levels: list[Level] = []
         self.exhausted = False
         self.exact = losses.discrete and losses.unit > 0 and self._add(losses.unit, WORK, lumpy=True)
-        self._aligned = (
-            losses.unit * 4096 > self.extent or len(np.unique([a for k in losses.kinds for a in k.atoms[:2]])) == 1
-        )
-        self._anchor = losses.unit if self._aligned and losses.unit else losses.landmark
+        on_unit = losses.unit * 4096 > self.extent
+        self._aligned = on_unit or len(losses.atoms) == 1
+        self._anchor = losses.unit if on_unit else losses.landmark
         self.exhausted = self.exact
         if not self.exact:
             self._begin()
@@ -70,14 +70,18 @@ class Band:
     def refine(self, first: float = 0.0) -> None:
         """Adds a lattice of half the step, or finds that the band is exhausted."""
         if not self.exhausted:
-            self.exhausted = not self._add(self._levels[-1].step / 2 if self._levels else first, WORK)
+            # No lattice settles a capital that lies at a jump between its points, so those get less work.
+            hopeless = self.losses.jumps and not self._aligned and len(self._levels) == LEVELS
+            step = self._levels[-1].step / 2 if self._levels else first
+            too_fine = hopeless and self.extent / step > MOST_CELLS / 4
+            self.exhausted = too_fine or not self._add(step, WORK / 2 if hopeless else WORK)
 
     def _add(self, step: float, work: float, lumpy: bool = False) -> bool:
         losses = self.losses
         if self.extent / step > MOST_CELLS or self.extent / step * len(losses.kinds) > work / 8:
             return False
         size = math.floor(self.top / step) + (2 if lumpy else MARGIN)
-        caps = [min(self._span + 2 * MARGIN * step, ceiling) for ceiling in self._ceilings]
+        caps = [min(self._fatal + 2 * MARGIN * step, ceiling) for ceiling in self._ceilings]
         laws = [kind.lattice(step, cap) for kind, cap in zip(losses.kinds, caps, strict=True)]
         try:
             ruin = self._solve(laws, step, size, work, lumpy)
@@ -89,7 +93,8 @@ class Band:
     def _solve(self, laws: list[Steps], step: float, size: int, work: float, lumpy: bool) -> Exceedance:
         if self.losses.order is None:
             return self._ultimate(laws[0], step, size, work)
-        return finite_maximum(laws, self.losses.order, size, self.top / step, work, lumpy)
+        focus = min(self.top / step, self.losses.largest / step - (0.5 if lumpy else 3))
+        return finite_maximum(laws, self.losses.order, size, focus, work, lumpy)
 
     def _ultimate(self, law: Steps, step: float, size: int, work: float) -> Exceedance:
         kind = self.losses.kinds[0]
@@ -124,13 +129,14 @@ class Band:
         log_value, doubt = _richardson(logs, coarse, rough)
         if coarse:
             # Wide cells miss the overshoot and the wander of the walk, which act as a shift of the capital.
-            shift = min(step, 2 * losses.spread * (1 + losses.spread / max(abs(losses.drift), 1e-300)))
-            doubt = doubt + np.abs(logs[-1, 0] - logs[-1, -1]) * shift / radius
+            wander = min(losses.spread / max(abs(losses.drift), 1e-300), math.sqrt(losses.count))
+            shift = min(step, 2 * losses.spread * (1 + wander))
+            doubt = doubt + np.abs(logs[-1, 0] - logs[-1, -1]) * shift / (2 * radius)
         finest = np.exp(logs[-1, MIDDLE])
         value = np.exp(np.minimum(log_value, 0.0))
         rounding = 3 * readings[-1][1][MIDDLE] + readings[-2][1][MIDDLE]
         error = value * (np.expm1(np.minimum(doubt, 50.0)) + 10 * math.exp(-RARITY)) + rounding
-        noisy = 5 * rounding > error
+        noisy = (5 * rounding > error) | (sum(reading[1][MIDDLE] for reading in readings) > 0.01 * value)
 
         # Levels that have not begun to converge say only that a wide cell, which adds variance, overstates ruin.
         last, before = changes[-1, MIDDLE], changes[-2, MIDDLE]
@@ -151,7 +157,7 @@ def _richardson(logs: Array, coarse: bool, rough: bool) -> tuple[Array, Array]:
         limits = values[1:] + np.diff(values, axis=0) / (ratio - 1)
         return limits, np.abs(np.diff(limits, axis=0)).max(axis=1)
 
-    safety = 6 if rough else 2
+    safety = 16 if rough else 2
     second, (earlier, later) = eliminate(logs, 4)
     candidates = [(second[-1, MIDDLE], safety * np.maximum(later, earlier / 12))]
     if not rough:

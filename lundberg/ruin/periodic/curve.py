@@ -14,7 +14,7 @@ from lundberg.ruin.periodic.late import LateOdds, before_horizon, late_ruin_help
 from lundberg.ruin.periodic.losses import TIE, Loss, Losses
 
 MOST_BANDS = 60
-HEADROOM = 1.02
+HEADROOM = 0.02
 
 
 def periodic_curve(model: Model, horizon: float | None) -> RuinCurve:
@@ -72,7 +72,7 @@ class PeriodicCurve(RuinCurve):
         if self._ever is None:
             self._ever = PeriodicCurve(Losses(self._losses.kinds, None))
         if self._late is None or self._late.top < top:
-            self._late = LateOdds(self._losses, top * HEADROOM)
+            self._late = LateOdds(self._losses, top * (1 + HEADROOM))
         ever = self._ever.evaluate(capital, tolerance / 3)
         took = 0.0
         while True:
@@ -86,18 +86,19 @@ class PeriodicCurve(RuinCurve):
     def _settle(self, best: Bounded, capital: Array, pending: Mask, tolerance: float) -> Mask:
         """Refines the band of the largest pending capital. Returns the capitals that need no other band."""
         top = float(capital[pending].max())
-        band = next((band for band in self._bands if top <= band.top <= top * HEADROOM**2), None)
+        room = HEADROOM * min(top, max(self._losses.in_doubt(top), self._losses.spread), self._losses.largest - top)
+        band = next((band for band in self._bands if top <= band.top <= top + 3 * room), None)
         if band is None:
-            band = Band(self._losses, min(top * HEADROOM, (top + self._losses.largest) / 2))
+            band = Band(self._losses, top + room)
             self._bands.append(band)
-        # A band of their own would give smaller capitals a much finer lattice for the same work.
-        own = pending & (capital >= top - 0.75 * band.extent) | pending & (capital * HEADROOM >= top)
+        # A band of their own would give smaller capitals a much finer lattice for the same work, or a better tilt.
+        own, nearest = pending & (capital >= top - 0.6 * band.extent), capital >= top - room
         took = 0.0
         while True:
             noisy = _improve(best, band, capital, pending & ~best.meets(tolerance))
             met = best.meets(tolerance)
             if band.exhausted or seconds_left() < 2 * took or not np.any(own & ~met & ~noisy):
-                return met | (own & ~noisy) | (capital * HEADROOM >= top)
+                return met | (own & ~noisy) | nearest
             took = _refine(band)
 
 

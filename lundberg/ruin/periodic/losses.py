@@ -42,11 +42,11 @@ class Loss:
         concentrated = 20 * self.spread < self.claims.expectation < math.inf
         return (float(self.claims.quantile(1e-18)) if concentrated else self.claims.support[0]) - self.premium
 
-    def gain_cumulant(self, tilts: Array) -> Array:
-        """log E exp(−tilt·loss)."""
-        nodes, log_weights = self.claims.quadrature()
+    def gain_cumulant(self, tilts: Array, cap: float = math.inf) -> Array:
+        """log E exp(−tilt·min(loss, cap))."""
+        nodes, log_weights = self.claims.quadrature(cuts=np.array([cap + self.premium] if cap < math.inf else []))
         with np.errstate(over="ignore"):
-            exponent = log_weights - np.outer(tilts, nodes - self.premium)
+            exponent = log_weights - np.outer(tilts, np.minimum(nodes - self.premium, cap))
         peak = exponent.max(axis=1)
         return peak + np.log(np.exp(exponent - peak[:, None]).sum(axis=1))
 
@@ -81,7 +81,8 @@ class Losses:
         self.spread = max(kind.spread for kind in kinds)
         self.least = min(kind.least for kind in kinds)
         self.largest = self._peak(np.array([kind.largest for kind in kinds]))
-        self.jumps = any(np.any(kind.atoms > 0) for kind in kinds)
+        self.atoms = np.unique(np.concatenate([kind.atoms for kind in kinds]))
+        self.jumps = bool(np.any(self.atoms > 0))
         """Whether ruin jumps as a function of capital."""
 
     @cached_property
@@ -97,22 +98,43 @@ class Losses:
         return float(np.cumsum(each[self.order]).max())
 
     @cached_property
+    def _tilts(self) -> Array:
+        return np.geomspace(1e-4 / self.count, 30, 60) / self.spread
+
+    @cached_property
     def fall(self) -> float:
-        """How far the running loss may fall below zero; if negative, how far above zero it must end."""
+        """How far the running loss may fall below zero: a loss that exceeds the capital by this is sure ruin.
+
+        Over all time there is no such limit; this is then the distance over which the walk forgets its start.
+        """
         if self.order is None:
             return 32 * abs(self.least)
-        tilts = np.geomspace(1e-4 / self.count, 30, 60) / self.spread
-        gains = np.array([kind.gain_cumulant(tilts) for kind in self.kinds]).T
-        if len(self.kinds) == 1:
-            return min(float(np.min((self.count * gains[:, 0] + RARITY) / tilts)), -self.least * self.count)
-        bound = min((self._peak(gain) + RARITY) / tilt for gain, tilt in zip(gains, tilts, strict=True))
+        gains = np.array([kind.gain_cumulant(self._tilts) for kind in self.kinds]).T
+        bound = min((max(self._peak(gain), 0.0) + RARITY) / tilt for gain, tilt in zip(gains, self._tilts, strict=True))
         return max(0.0, min(bound, self._peak(np.array([-kind.least for kind in self.kinds]))))
+
+    @cached_property
+    def _climb(self) -> tuple[float, float]:
+        """For a losing business: a rare loss, and a total that all periods but one reach even if capped at it."""
+        if len(self.kinds) > 1 or self.drift <= 0:
+            return math.inf, -math.inf
+        kind = self.kinds[0]
+        rare = float(kind.claims.tail_quantile(0.01 / self.count)) - kind.premium
+        return rare, -float(np.min(((self.count - 1) * kind.gain_cumulant(self._tilts, rare) + RARITY) / self._tilts))
+
+    def fatal(self, capital: float) -> float:
+        """A loss at which all losses may be capped without changing the ruin of `capital`."""
+        rare, total = self._climb
+        return min(capital + self.fall, max(rare, capital - total))
+
+    def in_doubt(self, capital: float) -> float:
+        """The width of the capitals below `capital` whose ruin is not certain."""
+        return max(min(capital, capital - self._climb[1]), 0.0)
 
     @cached_property
     def unit(self) -> float:
         """The largest amount of which every atom is a multiple; 0 if there is none of any use."""
-        atoms = np.unique(np.abs(np.concatenate([kind.atoms for kind in self.kinds])))
-        atoms = atoms[atoms > 0]
+        atoms = np.unique(np.abs(self.atoms[self.atoms != 0]))
         if not atoms.size:
             return 0.0
         slack = 2e-15 * (atoms[-1] + max(abs(kind.premium) for kind in self.kinds))

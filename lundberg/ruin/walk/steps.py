@@ -90,6 +90,8 @@ def reach(cumulant: Callable[[float], float], rarity: float) -> float:
 
 
 def untilt(value: Array, error: Array | float, tilt: float, log_scale: float, start: int = 0) -> Exceedance:
-    """Multiplies by exp(log_scale − tilt·level). Where that overflows, the error exceeds 1."""
-    factor = np.exp(np.minimum(log_scale - tilt * (start + np.arange(len(value))), 600.0))
+    """Multiplies by exp(log_scale − tilt·level). Where that overflows, the error is 1."""
+    exponent = log_scale - tilt * (start + np.arange(len(value)))
+    factor = np.exp(np.minimum(exponent, 600.0))
+    error = np.where(exponent > 600, 1.0, error)
     return Exceedance(np.clip(value * factor, 0.0, 1.0), np.minimum(error * factor, 1.0), start)
