@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lundberg.budget import seconds_left
+from lundberg.budget import seconds_left, time_budget
 from lundberg.laws.base import Law
 from lundberg.numerics.arrays import Array, Bounded, Indices, Mask
 from lundberg.ruin.curve import RuinCurve
@@ -47,22 +47,28 @@ class FiniteHorizonCurve(RuinCurve):
         return Bounded(result.value[order], result.error[order])
 
     def _solve(self, funds: Array, tolerance: float, result: Bounded) -> None:
+        """Exact sums go first when they are quick; otherwise they mend what a short inversion leaves."""
         if self._lattice:
-            rows = np.flatnonzero(np.isinf(result.error) & (funds < 1e6 * self._business.claims.support[1]))
+            if not self._lattice.is_quick(funds.size):
+                with time_budget(0):
+                    self._invert(funds, tolerance, result)
+            rows = np.flatnonzero(~result.meets(tolerance) & (funds < 1e6 * self._business.claims.support[1]))
             if rows.size:
                 _improve(result, rows, self._lattice.solve(funds[rows]))
-            if result.meets(tolerance).all():
-                self.method = "seal_lattice"
-                return
+        self._invert(funds, tolerance, result)
+        if any(self._windows.values()):
+            self.method = "double_laplace_inversion" if self._business.income else "laplace_inversion"
+        elif self._lattice:
+            self.method = "seal_lattice"
+
+    def _invert(self, funds: Array, tolerance: float, result: Bounded) -> None:
         least, shift_error = self._least_capital
         clipped = np.clip(funds, least, _LARGEST_CAPITAL)
-        pending = ~result.meets(tolerance) & (result.error > 1e-14 * result.value)
+        unmet = pending = ~result.meets(tolerance) & (result.error > 1e-14 * result.value)
         for grade in _GRADES:
             pending = self._cover(clipped, pending, grade, tolerance, result) & ~result.meets(tolerance)
-            if seconds_left() < 0:
-                break
-        result.error[(funds >= 0) & (funds < least)] += shift_error
-        beyond = funds > _LARGEST_CAPITAL
+        result.error[unmet & (funds < least)] += shift_error
+        beyond = unmet & (funds > _LARGEST_CAPITAL)
         result.error[beyond] += result.value[beyond]
 
     def _cover(self, funds: Array, wanted: Mask, grade: Grade, tolerance: float, result: Bounded) -> Mask:

@@ -37,8 +37,13 @@ class LatticeSums:
             if points > _MOST_POINTS or abs(share * points - round(share * points)) > 1e-14 * share * points:
                 return None
         span = values[-1] / points
-        spread = np.bincount(np.rint(values / span).astype(np.intp), masses / masses.sum())
+        spread = np.bincount(np.rint(values / span).astype(np.intp), masses / masses.sum()).astype(float)
         return cls(span, spread, business.count * masses.sum(), business.income)
+
+    def is_quick(self, capitals: int) -> bool:
+        """Whether the sums for so many capitals cost no more than a few Fourier inversions."""
+        terms = 10 if self._masses.size == 2 else self._count + 15 * math.sqrt(self._count) + 60
+        return capitals * ((self._income + 1) * terms + 2000) < _MOST_WORK / 8
 
     def solve(self, capital: Array) -> Bounded:
         """As many capitals as the limits on work and time allow; the others get an infinite error."""
