@@ -39,7 +39,9 @@ def fit_pieces(probability: Callable[[Array], Array], v: Array, x: Array, floor:
     A piece's value at v is the true quantile at some probability within 1e-11 · v + floor of v.
     """
     v, x = np.stack([v[:-1], v[1:]]), np.stack([x[:-1], x[1:]])
-    done, curve_starts, curve_terms = [], [np.empty(0)], [np.empty((TERMS, 0))]
+    done: list[Array] = []
+    curve_starts: list[Array] = [np.empty(0)]
+    curve_terms: list[Array] = [np.empty((TERMS, 0))]
     splits = 0
     while v.size:
         wide = v[1] > v[0]
@@ -54,7 +56,7 @@ def fit_pieces(probability: Callable[[Array], Array], v: Array, x: Array, floor:
             curve_terms.append(terms[:, curved[batch]])
         settled = flat | curved | (v[1] - v[0] <= slack)
         done.append(np.vstack([v, np.where(curved, np.nan, x[0])])[:, settled])
-        splits += np.count_nonzero(~settled)
+        splits += int(np.count_nonzero(~settled))
         if splits > _MOST_SPLITS:
             raise InputError("", "the law's distribution function is too rough to be sampled accurately")
         if settled.all():
