@@ -126,7 +126,7 @@ class Band:
         changes = np.diff(logs, axis=0)
 
         coarse = step > losses.spread / 2
-        log_value, doubt = _richardson(logs, coarse, rough)
+        log_value, doubt = _richardson(logs, coarse, rough, losses.kinked)
         if coarse:
             # Wide cells miss the overshoot and the wander of the walk, which act as a shift of the capital.
             wander = min(losses.spread / max(abs(losses.drift), 1e-300), math.sqrt(losses.count))
@@ -150,19 +150,19 @@ class Band:
         return Reading(Bounded(np.where(gone, 0.0, value), np.where(gone, UNDERFLOW, np.minimum(error, 1.0))), noisy)
 
 
-def _richardson(logs: Array, coarse: bool, rough: bool) -> tuple[Array, Array]:
+def _richardson(logs: Array, coarse: bool, rough: bool, kinked: bool) -> tuple[Array, Array]:
     """The most consistent extrapolation of four levels at the middle probe, and its doubt over all probes."""
 
     def eliminate(values: Array, ratio: int) -> tuple[Array, Array]:
         limits = values[1:] + np.diff(values, axis=0) / (ratio - 1)
         return limits, np.abs(np.diff(limits, axis=0)).max(axis=1)
 
-    safety = 16 if rough else 2
+    safety = 16 if rough else 4 if kinked else 2
     second, (earlier, later) = eliminate(logs, 4)
     candidates = [(second[-1, MIDDLE], safety * np.maximum(later, earlier / 12))]
     if not rough:
         fourth, (change,) = eliminate(second, 16)
-        candidates.append((fourth[-1, MIDDLE], np.maximum(safety * change, later / 8)))
+        candidates.append((fourth[-1, MIDDLE], np.maximum(safety * change, later / (2 if kinked else 8))))
     if coarse:
         first, (earlier, later) = eliminate(logs, 2)
         candidates.append((first[-1, MIDDLE], safety * np.maximum(later, earlier / 6)))

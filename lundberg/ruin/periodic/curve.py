@@ -40,12 +40,16 @@ class PeriodicCurve(RuinCurve):
         self._bands: list[Band] = []
         self._ever: PeriodicCurve | None = None
         self._late: LateOdds | None = None
-        self.method = "wiener_hopf" if losses.order is None else "exact" if losses.count == 1 else "lattice_walk"
+        self.method = "wiener_hopf" if losses.order is None else "lattice_walk"
+        if losses.certain or losses.count == 1:
+            self.method = "exact"
         self.scale = _scale(losses)
 
     def evaluate(self, capital: Array, tolerance: float) -> Bounded:
         losses = self._losses
         possible = capital * (1 + TIE) < losses.largest
+        if losses.certain:
+            return Bounded(1.0 * (capital * (1 + 1e-10) < losses.largest), np.zeros(len(capital)))
         if losses.count == 1:
             loss = losses.kinds[0]
             level = capital + loss.premium

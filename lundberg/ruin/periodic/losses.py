@@ -61,7 +61,9 @@ class Loss:
         """The loss in units of `step`. Losses above `cap` are lowered to the first lattice point from there up."""
         highest = math.ceil(cap / step)
         if self.discrete:
-            return round_law(np.minimum(snap(self.atoms / step), highest), self.claims.atoms.masses)
+            return round_law(
+                np.minimum(snap(self.atoms / step, 1e-14 * abs(self.premium) / step), highest), self.claims.atoms.masses
+            )
         lowest = min(math.floor(self.least / step), highest - 1)
         edges = self.premium + step * np.arange(lowest, highest + 1)
         rule = self.claims.quadrature(high=edges[-1], cuts=edges[:-1])
@@ -82,6 +84,8 @@ class Losses:
         self.least = min(kind.least for kind in kinds)
         self.largest = self._peak(np.array([kind.largest for kind in kinds]))
         self.atoms = np.unique(np.concatenate([kind.atoms for kind in kinds]))
+        self.certain = all(kind.claims.support[0] == kind.claims.support[1] for kind in kinds)
+        self.kinked = any(len(kind.claims.kinks) > 1 for kind in kinds)
         self.jumps = bool(np.any(self.atoms > 0))
         """Whether ruin jumps as a function of capital."""
 
@@ -143,7 +147,8 @@ class Losses:
             unit = atoms[-1] / parts
             off = np.flatnonzero(np.abs(atoms - unit * np.rint(atoms / unit)) > slack)
             if not off.size:
-                return float(unit)
+                decimal = float(f"{unit:.8g}")
+                return decimal if abs(decimal - unit) * parts <= slack else float(unit)
             more = Fraction(atoms[off[0]] / unit).limit_denominator(10**7 // parts).denominator
             if more == 1:
                 break
@@ -160,7 +165,7 @@ class Losses:
         return abs(self.kinds[0].claims.support[0] - self.kinds[0].premium) or self.spread
 
 
-def snap(place: Array) -> Array:
+def snap(place: Array, slack: float = 0.0) -> Array:
     """Moves onto the integers what misses them only by rounding."""
     nearest = np.rint(place)
-    return np.where(np.abs(place - nearest) <= 1e-11 * np.abs(place), nearest, place)
+    return np.where(np.abs(place - nearest) <= slack + 1e-11 * np.abs(place), nearest, place)

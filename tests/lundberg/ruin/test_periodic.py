@@ -121,6 +121,11 @@ def test_the_simple_walk_is_the_gamblers_ruin():
     assert_covers(found, (2 / 3) ** np.array([1, 1, 2, 101]), 1e-8)
 
 
+def test_a_constant_loss_ruins_exactly_the_capitals_below_its_total():
+    found = ruin({"family": "constant", "value": 1000.01}, 1000, 10**6, [0, 9999.99, 10_000])
+    assert_covers(found, [1, 1, 0], 0)
+
+
 def test_claims_within_the_premium_never_ruin():
     found = ruin({"family": "uniform", "low": 0, "high": 1}, 1, 10, [0, 1])
     assert not found.value.any()
