@@ -127,6 +127,11 @@ class Band:
 
         coarse = step > losses.spread / 2
         log_value, doubt = _richardson(logs, coarse, rough, losses.kinked)
+        if losses.kinked:
+            # Kinks between lattice points leave an erratic error, on which the levels may agree by chance.
+            # The lesser half of the probes gives the slope, as a jump may lie in the other.
+            slope = np.abs(logs[-1, [0, -1]] - logs[-1, MIDDLE]).min(axis=0) / radius
+            doubt = doubt + 0.4 * slope * losses.spread * min(step / losses.spread, 1.0) ** 2
         if coarse:
             # Wide cells miss the overshoot and the wander of the walk, which act as a shift of the capital.
             wander = min(losses.spread / max(abs(losses.drift), 1e-300), math.sqrt(losses.count))

@@ -15,10 +15,10 @@ PARETO = {"family": "pareto", "shape": 2.5, "scale": 1.5}
 EXCESS = {"type": "excess_of_loss", "retention": 2, "premium_rate": 0.25}
 
 
-def ruin(claims, rate, horizon, capital, interval=1, **more):
+def ruin(claims, rate, horizon, capital, interval=1, tolerance=1e-4, **more):
     arrivals = {"process": "periodic", "interval": interval}
     model = Model.model_validate({"claims": claims, "arrivals": arrivals, "premium": {"rate": rate}, **more})
-    return periodic_curve(model, horizon).evaluate(np.array(capital, dtype=float), 1e-4)
+    return periodic_curve(model, horizon).evaluate(np.array(capital, dtype=float), tolerance)
 
 
 def assert_covers(found, truth, tolerance=1e-4):
@@ -114,6 +114,14 @@ def test_the_error_covers_jumps_off_the_lattice():
     found = ruin({"family": "empirical", "values": values.tolist(), "weights": weights}, 1.2, 6, capital)
     assert np.all(np.abs(found.value - [enumerated_ruin(losses, weights, 6, u) for u in capital]) <= found.error)
     assert found.meets(1e-4)[[0, -1]].all()
+
+
+def test_the_error_covers_kinks_between_lattice_points():
+    claims = {"family": "single_pareto", "shape": 1.5, "minimum": 1 / 3}
+    treaty = {"type": "threshold", "threshold": 3.1, "loading": 0.1}
+    capital = np.linspace(0, 25, 40)
+    finer = ruin(claims, 0.7014, 30, capital, tolerance=1e-6, reinsurance=treaty)
+    assert_covers(ruin(claims, 0.7014, 30, capital, reinsurance=treaty), finer.value)
 
 
 def test_the_simple_walk_is_the_gamblers_ruin():
