@@ -35,7 +35,7 @@ $(READY): pyproject.toml uv.lock | $(filter .tools/%,$(UV))
 	$(UV) export --quiet --frozen --no-emit-project --output-file .venv/requirements.txt
 	index="$${PIP_INDEX_URL:-$$($(PYTHON) -m pip config get global.index-url 2>/dev/null)}"; \
 	if [ -n "$$index" ] && [ -z "$$UV_DEFAULT_INDEX$$UV_INDEX_URL" ]; then export UV_DEFAULT_INDEX="$$index"; fi; \
-	$(UV) pip install --quiet --python $(BIN)/python --requirement .venv/requirements.txt && \
+	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --requirement .venv/requirements.txt && \
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --editable .
 	touch $@
 

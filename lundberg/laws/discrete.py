@@ -115,8 +115,8 @@ class Empirical(Spec, DiscreteFormulas):
     """A draw from a list of amounts."""
 
     family: Literal["empirical"] = "empirical"
-    values: Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_VALUES)]
-    weights: Annotated[list[NonNegative], Field(max_length=MAX_VALUES)] | None = None
+    values: Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_VALUES, fail_fast=True)]
+    weights: Annotated[list[NonNegative], Field(max_length=MAX_VALUES, fail_fast=True)] | None = None
     """Relative frequencies, one for each value; equal by default."""
 
     @model_validator(mode="after")

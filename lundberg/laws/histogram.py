@@ -127,8 +127,8 @@ class Histogram(Spec, BinFormulas):
     """Uniform within each bin."""
 
     family: Literal["histogram"] = "histogram"
-    edges: Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_BINS + 1)]
-    weights: Annotated[list[NonNegative], Field(max_length=MAX_BINS)]
+    edges: Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_BINS + 1, fail_fast=True)]
+    weights: Annotated[list[NonNegative], Field(max_length=MAX_BINS, fail_fast=True)]
     """Relative frequencies (not densities), one for each bin."""
 
     @model_validator(mode="after")

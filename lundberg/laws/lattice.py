@@ -33,7 +33,7 @@ def cell_moments(law: Law, span: float, cells: int, count: int) -> Array:
 
 def nodal_weights(moments: Array) -> Array:
     """Weights at CELL_NODES that have the given CELL_ORDER moments in each cell."""
-    return _LEGENDRE_TO_NODES @ (_POWERS_TO_LEGENDRE @ moments)
+    return np.dot(_LEGENDRE_TO_NODES, _POWERS_TO_LEGENDRE @ moments)
 
 
 def tail_weights(law: Law, span: float, cells: int) -> Array:
