@@ -1,7 +1,6 @@
 """The `lundberg` command. Each subcommand imports what it needs, so that the supervisor stays small."""
 
 import logging
-import os
 import socket
 import sys
 from pathlib import Path
@@ -69,9 +68,6 @@ def _settings(**options: Any) -> Settings:
 
 
 def main() -> None:
-    # Processes and request threads use the cores; BLAS threads on top of them only contend.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     try:
         app(prog_name="lundberg")

@@ -8,7 +8,7 @@ from lundberg.numerics.arrays import Array, sums_above
 from lundberg.numerics.laplace import CELL_NODES, CELL_ORDER
 
 # Powers become Legendre moments first, and only then nodal weights: in one step, rounding would grow a millionfold.
-_POWERS_TO_LEGENDRE = np.array(
+_POWERS_TO_LEGENDRE: Array = np.array(
     [
         np.pad(Legendre.basis(degree, [0, 1]).convert(kind=Polynomial).coef, (0, CELL_ORDER - 1 - degree)).round()
         for degree in range(CELL_ORDER)
@@ -33,7 +33,7 @@ def cell_moments(law: Law, span: float, cells: int, count: int) -> Array:
 
 def nodal_weights(moments: Array) -> Array:
     """Weights at CELL_NODES that have the given CELL_ORDER moments in each cell."""
-    return np.dot(_LEGENDRE_TO_NODES, _POWERS_TO_LEGENDRE @ moments)
+    return _LEGENDRE_TO_NODES @ (_POWERS_TO_LEGENDRE @ moments)
 
 
 def tail_weights(law: Law, span: float, cells: int) -> Array:
