@@ -140,6 +140,19 @@ class UnpricedModel(Spec):
         }
         return [name for name, value in used.items() if value]
 
+    def refuse_extensions(self, pointer: str = "/model") -> None:
+        """For a question about claims, a premium and at most one treaty. `pointer` leads to this model."""
+        for name in self.extensions:
+            detail = f"this question does not take {name}; /v1/simulations/ruin simulates a model with it"
+            raise InputError(f"{pointer}/{name}", detail)
+
+    def require_classical(self, pointer: str = "/model") -> None:
+        """For a question about a plain compound Poisson surplus."""
+        self.refuse_extensions(pointer)
+        if not isinstance(self.arrivals, PoissonArrivals):
+            detail = "this question needs Poisson arrivals; /v1/ruin/probability and /v1/simulations/ruin take others"
+            raise InputError(f"{pointer}/arrivals", detail)
+
 
 class Model(UnpricedModel):
     """An insurer's surplus: capital plus premiums less claims, net of reinsurance."""

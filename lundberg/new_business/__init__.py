@@ -1,0 +1,1 @@
+"""Taking on a second portfolio near ruin."""
