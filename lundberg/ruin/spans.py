@@ -58,7 +58,7 @@ class SpannedCurve(RuinCurve):
         waiting = capital > 0
         while (waiting := waiting & ~best.meets(tolerance)).any():
             worst = np.flatnonzero(waiting)[capital[waiting].argmax()]
-            plan = self._plan(capital[worst], tolerance)
+            plan = self._plan(capital[worst], capital[waiting].min(), tolerance)
             if seconds_left() < 0:
                 break
             if plan is None:
@@ -69,11 +69,16 @@ class SpannedCurve(RuinCurve):
         value = np.where(best.value > UNDERFLOW, np.minimum(best.value, 1.0), 0.0)
         return Bounded(value, np.maximum(best.error, UNDERFLOW))
 
-    def _plan(self, capital: float, tolerance: float) -> tuple[float, int] | None:
-        """The span and cells to try next for this capital; None when nothing more can be gained."""
+    def _plan(self, capital: float, least: float, tolerance: float) -> tuple[float, int] | None:
+        """The span and cells to try next for this capital; None when nothing more can be gained.
+
+        `least` is the least capital that still waits.
+        """
         near = [piece for piece in self._pieces if 0.5 < capital / piece.span <= _reach(piece.cells)]
         if not near:
-            return capital / (0.99 * _reach(self.first_cells)), self.first_cells
+            # A span serves capitals down to about an eighth of it. More cells reach further, and save a whole solve.
+            cells = self.first_cells if capital < 8 * least else 3 * self.first_cells // 2
+            return capital / (0.99 * _reach(cells)), cells
         piece, point = min(near, key=lambda piece: (piece.span, -piece.cells)), np.array([capital])
         (value,), (error,) = piece.at(point)
         floor = piece.floor(point)[0]

@@ -50,7 +50,10 @@ def test_pareto_claims_out_to_a_billion_means(shape):
     scale = shape - 1
 
     def transform(s):
-        return shape * mpmath.exp(s * scale) * mpmath.expint(shape + 1, s * scale)
+        scaled = mpmath.exp(s * scale) * mpmath.e1(s * scale)
+        for order in range(1, shape + 1):
+            scaled = (1 - s * scale * scaled) / order
+        return shape * scaled
 
     truth = by_talbot(transform, 1, 1.25, capital)
     assert_covers(solve(Pareto(shape=shape, scale=scale), capital, {"rate": 1.25}), truth)
