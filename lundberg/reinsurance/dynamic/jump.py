@@ -1,0 +1,133 @@
+"""The best quota share for the compound Poisson surplus itself, and the value of any other feedback policy.
+
+The equation is max over a of [(p − (1 − a)p₂)V' + β(E V(x − aU) − V(x)) − rV + x] = 0, with V = P below zero.
+Policy iteration starts from no reinsurance and alternates between valuing a retention table (`jump_equation`) and
+taking the best table against that value (`jump_improve`), on up to four meshes, each twice as fine as the last.
+The best policy usually jumps: with next to no surplus any claim ruins, so that it pays to keep the whole premium.
+
+The value is that of the final table. Its error adds the difference between meshes (`jump_value`) to what the last
+refinement of the policy gained, which stands for the gain still to be had. It is an estimate, not a proof.
+Claims with many atoms give a saw-toothed policy, of which only the largest teeth are followed; the error may then
+exceed the tolerance. The retention is less accurate than the value, which is flat about the best policy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lundberg.budget import seconds_left
+from lundberg.numerics.arrays import Array, Bounded
+from lundberg.reinsurance.dynamic.jump_equation import Equation, Retention, Solution, solve_on
+from lundberg.reinsurance.dynamic.jump_improve import Table, improve
+from lundberg.reinsurance.dynamic.jump_value import (
+    Valuation,
+    base_mesh,
+    evaluate,
+    find_jumps,
+    fitted_mesh,
+    magnitude,
+    samples,
+    spread,
+)
+from lundberg.reinsurance.dynamic.problem import Problem
+
+# The most steps of policy iteration on each mesh.
+_STEPS = (30, 8, 4, 2)
+_MOST_CELLS = 450
+_POLICY_VALUE_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class JumpPolicy:
+    """The best retention as a function of the surplus, and its value."""
+
+    _table: Table
+    _valuation: Valuation
+
+    def retention(self, capital: Array) -> Array:
+        """The share of a claim to keep at each surplus; at a jump, the share above it."""
+        return self._table(np.asarray(capital, dtype=float))
+
+    def value(self, capital: Array) -> Bounded:
+        """The error covers both the value of `table` and that of the true optimum."""
+        return self._valuation.at(capital)
+
+    def table(self) -> tuple[Array, Array]:
+        """Knots from 0 and retentions: linear between knots, constant beyond the last. A repeated knot is a jump."""
+        return self._table.knots.copy(), self._table.shares.copy()
+
+
+def solve_jump(problem: Problem, reach: float, tolerance: float = 1e-4) -> JumpPolicy:
+    """The best policy at every surplus, whose value aims at the relative `tolerance` up to the capital `reach`."""
+    equation = Equation.of(problem)
+    least, reach = _least_surplus(equation), reach / equation.money_unit
+    table = Table(np.zeros(1), np.ones(1))
+    tables: list[Table] = []
+    solutions: list[Solution] = []
+    for level, steps in enumerate(_STEPS):
+        base = base_mesh(equation, least, reach, level)
+        if level > 1 and (len(base) > _MOST_CELLS or seconds_left() < 0):
+            break
+        x = samples(base[: np.searchsorted(base, reach, side="right") + 1])
+        table, solution, before = _iterate(equation, table, base, x, steps, tolerance / 10)
+        tables.append(table)
+        solutions.append(solution)
+        if level > 1 and _agree(solution, solutions[-2], x, tolerance / 3):
+            break
+
+    edges = fitted_mesh(equation, table, base_mesh(equation, least, reach, 1), table.jumps)
+    valuation = evaluate(equation, table, edges, reach, tolerance / 2)
+    x = samples(valuation.edges)
+    values = solutions[-1](x)
+    gap = np.maximum(1.5 * spread(values - solutions[-2](x)), spread(values - before(x)))
+    if len(solutions) > 2:
+        gap = np.maximum(gap, spread(values - solutions[-3](x)) / 16)
+    in_money = Table(table.knots * equation.money_unit, table.shares)
+    return JumpPolicy(in_money, valuation._replace(errors=valuation.errors + gap))
+
+
+def policy_value(problem: Problem, retention: Retention, capital: Array) -> Bounded:
+    """The value at each capital of keeping the share `retention(surplus)`, which must be defined at every surplus."""
+    equation = Equation.of(problem)
+    x = np.asarray(capital, dtype=float) / equation.money_unit
+
+    def share(surplus: Array) -> Array:
+        return np.clip(np.broadcast_to(retention(surplus * equation.money_unit), surplus.shape), 0.0, 1.0)
+
+    # A policy that keeps little near zero makes the claims small there, and its value may be singular.
+    first = float(share(np.zeros(1))[0])
+    least = _least_surplus(equation) if first > 0 else 1e-4 * x[x > 0].min(initial=1.0)
+    least = max(min(least, 0.02 * (first or 1)), 1e-14)
+    reach = float(x.max(initial=0.0))
+    base = base_mesh(equation, least, reach)
+    edges = fitted_mesh(equation, share, base, find_jumps(share, base))
+    return evaluate(equation, share, edges, reach, _POLICY_VALUE_TOLERANCE).at(capital)
+
+
+def _least_surplus(equation: Equation) -> float:
+    """The scale of the first cells: where the risk of waiting for more surplus balances the discounting."""
+    rate = max(abs(equation.premium), abs(equation.reinsurance), 0.01)
+    stake = 1 + max(-equation.bankruptcy, 0) / equation.span
+    return max(min(0.02, equation.discount / stake, 0.1 * rate / equation.discount), 1e-11)
+
+
+def _iterate(
+    equation: Equation, table: Table, base: Array, x: Array, steps: int, tolerance: float
+) -> tuple[Table, Solution, Solution]:
+    """The policy once its value at `x` has settled, with that value and the one before."""
+
+    def value_of(policy: Table) -> Solution:
+        return solve_on(equation, policy, fitted_mesh(equation, policy, base, policy.jumps))
+
+    before = solution = value_of(table)
+    for _ in range(steps):
+        table = improve(solution)
+        before, solution = solution, value_of(table)
+        if _agree(solution, before, x, tolerance) or seconds_left() < 0:
+            break
+    return table, solution, before
+
+
+def _agree(one: Solution, other: Solution, x: Array, tolerance: float) -> bool:
+    values = one(x)
+    return bool(np.all(spread(values - other(x)) <= tolerance * magnitude(values)))

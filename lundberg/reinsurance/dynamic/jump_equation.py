@@ -1,0 +1,151 @@
+"""The value of one feedback policy on one mesh, by the discontinuous Galerkin method.
+
+Money is counted in mean claims, time in mean waits, and the value is multiplied by the discount rate r, so that
+c(a)·V' + E V(x − aU) − V(x) + r·(x − V) = 0, with c(a) the premium left at the retention a = a(x).
+V is a quadratic on each cell and passes between cells in the direction of c. So the premium may have either sign,
+ruin may come by creeping, and a cell may be far wider than a claim without any numerical diffusion.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lundberg.errors import InputError
+from lundberg.numerics.arrays import Array
+from lundberg.reinsurance.dynamic.jump_claims import add_claims, claim_effects, tail_table
+from lundberg.reinsurance.dynamic.problem import Problem
+
+Retention = Callable[[Array], Array]
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_LEFT, _RIGHT = np.array([1.0, -1.0, 1.0]), np.ones(3)
+_ATOMS = 12
+_RATES = (1e-13, 1e9)
+
+
+class Equation(NamedTuple):
+    """A problem in the units above."""
+
+    premium: float
+    reinsurance: float
+    discount: float
+    bankruptcy: float
+    table: Array
+    atoms: Array
+    """The few claim sizes at which the chance of ruin changes most abruptly."""
+    money_unit: float
+    value_unit: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        claims, mean = problem.claims, problem.claims.expectation
+        outgo, discount = problem.claim_rate * mean, problem.discount_rate / problem.claim_rate
+        if not _RATES[0] <= discount <= _RATES[1]:
+            detail = f"must be between {_RATES[0]:g} and {_RATES[1]:g} times the claim rate to solve the jump process"
+            raise InputError("/discount_rate", detail)
+        premium, reinsurance = problem.premium_rate / outgo, problem.reinsurance_rate / outgo
+        for pointer, rate in (("/model/premium", premium), ("/reinsurance_loading", reinsurance)):
+            if not abs(rate) <= 1e12:
+                raise InputError(
+                    pointer, "the jump process is solved for premiums up to 1e12 times the expected claims"
+                )
+        value_unit = mean / problem.discount_rate
+        sizes, masses = claims.atoms
+        heaviest = np.argsort(-masses * sizes, kind="stable")[:_ATOMS]
+        atoms = np.union1d(sizes[heaviest], claims.support[1]) / mean
+        atoms = atoms[(atoms > 1e-12) & np.isfinite(atoms)]
+        bankruptcy = problem.bankruptcy_value / value_unit
+        return cls(premium, reinsurance, discount, bankruptcy, tail_table(claims), atoms, mean, value_unit)
+
+    def income(self, share: Array) -> Array:
+        """c(a), in a form that keeps its digits for a small share of cheap reinsurance."""
+        return (self.premium - self.reinsurance) + share * self.reinsurance
+
+    @property
+    def span(self) -> float:
+        """The farthest that the surplus moves, as a rule, before discounting ends its interest."""
+        return 1 + max(abs(self.premium), abs(self.premium - self.reinsurance), 1) / self.discount
+
+
+class Solution(NamedTuple):
+    """A piecewise quadratic value function."""
+
+    equation: Equation
+    edges: Array
+    coefficients: Array
+
+    def cell(self, x: Array) -> NDArray[np.intp]:
+        return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.edges) - 2)
+
+    def __call__(self, x: Array) -> Array:
+        """V(x); beyond the mesh it goes on with slope 1."""
+        inside = np.minimum(x, self.edges[-1])
+        cell = self.cell(inside)
+        return (self.coefficients[cell] * _basis(_position(self.edges, cell, inside))).sum(axis=-1) + (x - inside)
+
+    def hamiltonian(self, x: Array, shares: Array) -> Array:
+        """The part of the equation that depends on the retention, for a row of `shares` at each surplus."""
+        cell, count = self.cell(x), shares.shape[1]
+        _, linear, square = self.coefficients[cell].T
+        slope = (linear + 3 * square * _position(self.edges, cell, x)) * 2 / np.diff(self.edges)[cell]
+        values, effects = np.append(self.coefficients, self.equation.bankruptcy), np.empty(shares.size)
+        points = np.repeat(x, count), shares.flatten(), np.repeat(cell, count)
+        claim_effects(*points, values, self.edges, self.equation.table, effects, np.empty(len(values)))
+        return self.equation.reinsurance * shares * slope[:, None] + effects.reshape(shares.shape)
+
+
+def solve_on(equation: Equation, retention: Retention, edges: Array) -> Solution:
+    """The policy's value on this mesh, whose last cell must be so far out that V is nearly linear there."""
+    cells, width = len(edges) - 1, np.diff(edges)
+    cell, fraction, weight = _quadrature(width / np.maximum(retention(edges[:-1] + width / 2), 1e-6))
+    x = edges[cell] + fraction * width[cell]
+    share, basis = retention(x), _basis(2 * fraction - 1)
+    tests = basis * weight[:, None]
+    system = np.zeros((3 * cells, 3 * cells + 1))
+    add_claims(x, share, cell, tests, edges, equation.table, system, np.empty(3 * cells))
+
+    slopes = np.column_stack([np.zeros(len(x)), np.full(len(x), 2.0), 12 * fraction - 6])
+    local = slopes * (equation.income(share) / width[cell])[:, None] - equation.discount * basis
+    index = np.arange(cells)
+    starts = np.searchsorted(cell, index)
+    own = np.add.reduceat(tests[:, :, None] * local[:, None, :], starts)
+    source = equation.discount * np.add.reduceat(tests * x[:, None], starts)
+
+    inset = np.maximum(1e-9 * width, 1e-13 * edges[:-1])
+    up = np.maximum(equation.income(retention(edges[1:] - inset)), 0) / width
+    down = np.maximum(-equation.income(retention(edges[:-1] + inset)), 0) / width
+    up[-1] = 0
+    own -= np.multiply.outer(up, np.outer(_RIGHT, _RIGHT)) + np.multiply.outer(down, np.outer(_LEFT, _LEFT))
+    source += equation.bankruptcy * system[:, -1].reshape(cells, 3)
+    source[0] += equation.bankruptcy * down[0] * _LEFT
+    blocks = system[:, :-1].copy().reshape(cells, 3, cells, 3)
+    blocks[index, :, index, :] += own
+    blocks[index[:-1], :, index[1:], :] += np.multiply.outer(up[:-1], np.outer(_RIGHT, _LEFT))
+    blocks[index[1:], :, index[:-1], :] += np.multiply.outer(down[1:], np.outer(_LEFT, _RIGHT))
+
+    matrix = blocks.reshape(3 * cells, 3 * cells)
+    size = np.abs(matrix).max(axis=1)
+    matrix /= size[:, None]
+    return Solution(equation, edges, np.linalg.solve(matrix, -source.ravel() / size).reshape(cells, 3))
+
+
+def _quadrature(claims_wide: Array) -> tuple[NDArray[np.intp], Array, Array]:
+    """Cell, place in it and weight of each point. Panels shrink leftwards to the size of the claims that leave."""
+    panels = 2 + np.clip(np.ceil(np.log(claims_wide) / math.log(3)), 0, 24).astype(np.intp)
+    cell = np.repeat(np.arange(len(panels)), panels)
+    depth = np.repeat(np.cumsum(panels), panels) - 1 - np.arange(len(cell))
+    high = 3.0**-depth
+    low = np.where(depth == panels[cell] - 1, 0, high / 3)
+    half = (high - low)[:, None] / 2
+    return np.repeat(cell, len(_NODES)), (low[:, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+
+
+def _position(edges: Array, cell: NDArray[np.intp], x: Array) -> Array:
+    return 2 * (x - edges[cell]) / (edges[cell + 1] - edges[cell]) - 1
+
+
+def _basis(position: Array) -> Array:
+    return np.stack([np.ones_like(position), position, 1.5 * position**2 - 0.5], axis=-1)
