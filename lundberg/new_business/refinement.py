@@ -1,0 +1,42 @@
+"""Richardson extrapolation over meshes, with an error that does not rely on their order of convergence."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from lundberg.budget import seconds_left
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
+
+_LEVELS = 4
+_MOST_CELLS = 2**14
+# No mesh is begun that is expected to take longer.
+_MOST_SECONDS = 1.5
+
+
+def refined(solve: Callable[[int], Array], tolerance: float, rounding: float, count: int = 64) -> Bounded:
+    """Probabilities from `solve(cells)`, doubling the cells from `count` on. `rounding` is a relative error."""
+    logs: list[Array] = []
+    while True:
+        start = time.process_time()
+        logs.append(np.log(np.maximum(solve(count), 1e-300)))
+        expected = 3 * (time.process_time() - start)
+        if len(logs) >= _LEVELS:
+            found = _extrapolated(np.array(logs[-_LEVELS:]), rounding)
+            done = found.meets(max(tolerance, 2 * rounding)).all()
+            if done or count >= _MOST_CELLS or expected > min(seconds_left(), _MOST_SECONDS):
+                return found
+        count *= 2
+
+
+def _extrapolated(logs: Array, rounding: float) -> Bounded:
+    steps = np.diff(logs, axis=0)
+    limits = logs[1:] + steps / 3
+    earlier, latest = np.abs(np.diff(limits, axis=0))
+    spread = np.maximum(2 * latest, earlier / 2)
+    # Unless the steps shrink fourfold, the extrapolation itself is in doubt.
+    orderly = np.abs(steps[-2] - 4 * steps[-1]) <= 0.3 * np.abs(steps[-1])
+    spread += np.where(orderly, 0.0, np.abs(steps[-1]))
+    value = np.exp(np.minimum(limits[-1], 0.0))
+    error = np.minimum(value * (np.expm1(np.minimum(spread, 700.0)) + rounding), 1.0)
+    return Bounded(np.where(value > UNDERFLOW, value, 0.0), np.maximum(error, UNDERFLOW))
