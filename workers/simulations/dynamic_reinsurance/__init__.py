@@ -1,0 +1,1 @@
+"""A quota share that follows the surplus, by simulation."""
