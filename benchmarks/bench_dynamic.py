@@ -32,24 +32,27 @@ MODELS: dict[str, tuple[dict[str, Any], float, float]] = {
 }
 
 
-def _row(name: str, body: dict[str, Any], reach: float, milliseconds: float) -> Row:
-    """A curve of 201 capitals. A time counts only if the tolerance was met."""
+def _rows(name: str, body: dict[str, Any], reach: float, milliseconds: float) -> Iterator[Row]:
+    """The time for a curve of 201 capitals and, for the jump process, the accuracy that it bought."""
     body = body | {"capital": np.linspace(0, reach, 201).tolist()}
 
     def call() -> DynamicReinsuranceResult:
         return dynamic_reinsurance(DynamicReinsuranceRequest.model_validate(body))
 
-    if any(warning.code == "tolerance_not_met" for warning in call().warnings):
-        raise RuntimeError(f"{name}: the tolerance was not met")
-    return Row(name, 1e3 * best_of(call, 2, time.process_time), "ms", at_most=milliseconds)
+    errors = [
+        abs(point.jump_error / point.jump_value) for point in call().points if point.jump_error and point.jump_value
+    ]
+    yield Row(name, 1e3 * best_of(call, 2, time.process_time), "ms", at_most=milliseconds)
+    if errors:
+        yield Row(f"{name}: largest relative error", max(errors), at_most=1e-4)
 
 
 def run() -> Iterator[Row]:
     for name, (drift, price, volatility, rate, at_ruin) in DIFFUSIONS.items():
         diffusion = {"drift": drift, "reinsurance_drift": price, "volatility": volatility}
         body: dict[str, Any] = {"diffusion": diffusion, "discount_rate": rate, "bankruptcy_value": at_ruin}
-        yield _row(f"diffusion policy, {name}", body, 10, 100)
+        yield from _rows(f"diffusion policy, {name}", body, 10, 100)
     for name, (claims, rate, reach) in MODELS.items():
         model = {"claims": claims, "arrivals": {"process": "poisson", "rate": rate}, "premium": {"loading": 0.15}}
         body = {"model": model, "reinsurance_loading": 0.2, "discount_rate": 0.05}
-        yield _row(f"jump policy, {name}", body, reach, 2000)
+        yield from _rows(f"jump policy, {name}", body, reach, 2000)

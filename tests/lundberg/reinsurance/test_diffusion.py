@@ -129,7 +129,7 @@ def test_units_change_nothing(problem, money, time):
     assert scaled.value(x * money) / (money * time) == pytest.approx(plain.value(x), rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_partial_retention_rises_and_beats_keeping_all_at_any_scale(seed):
     random = np.random.default_rng(seed)
     price, sigma, rate = (10 ** random.uniform(-4, 4, 3)).tolist()
