@@ -32,7 +32,7 @@ from lundberg.reinsurance.dynamic.jump_value import (
 from lundberg.reinsurance.dynamic.problem import Problem
 
 # The most steps of policy iteration on each mesh.
-_STEPS = (30, 8, 4, 2)
+_STEPS = (20, 6, 3, 2)
 _MOST_CELLS = 450
 _POLICY_VALUE_TOLERANCE = 1e-4
 
@@ -61,25 +61,33 @@ def solve_jump(problem: Problem, reach: float, tolerance: float = 1e-4) -> JumpP
     """The best policy at every surplus, whose value aims at the relative `tolerance` up to the capital `reach`."""
     equation = Equation.of(problem)
     least, reach = _least_surplus(equation), reach / equation.money_unit
-    table = Table(np.zeros(1), np.ones(1))
-    tables: list[Table] = []
+    table = none = Table(np.zeros(1), np.ones(1))
     solutions: list[Solution] = []
     for level, steps in enumerate(_STEPS):
         base = base_mesh(equation, least, reach, level)
         if level > 1 and (len(base) > _MOST_CELLS or seconds_left() < 0):
             break
         x = samples(base[: np.searchsorted(base, reach, side="right") + 1])
-        table, solution, before = _iterate(equation, table, base, x, steps, tolerance / 10)
-        tables.append(table)
+        table, solution, neighbour = _iterate(equation, table, base, x, steps, tolerance / 10)
         solutions.append(solution)
         if level > 1 and _agree(solution, solutions[-2], x, tolerance / 3):
             break
 
-    edges = fitted_mesh(equation, table, base_mesh(equation, least, reach, 1), table.jumps)
-    valuation = evaluate(equation, table, edges, reach, tolerance / 2)
+    base = base_mesh(equation, least, reach, 1)
+
+    def valued(policy: Table) -> Valuation:
+        return evaluate(equation, policy, fitted_mesh(equation, policy, base, policy.jumps), reach, tolerance / 2)
+
+    valuation = valued(table)
+    # Where reinsurance has next to nothing to offer, a table may follow the errors of the mesh and lose by it.
+    values = valuation.solution(x)
+    gain = (values - _value_on(equation, none, base)(x)) / magnitude(values)[:, None]
+    if np.any(table.shares < 1) and gain.max() < -gain.min():
+        table, valuation = none, valued(none)
+        solutions.append(valuation.solution)
     x = samples(valuation.edges)
     values = solutions[-1](x)
-    gap = np.maximum(1.5 * spread(values - solutions[-2](x)), spread(values - before(x)))
+    gap = np.maximum(1.5 * spread(values - solutions[-2](x)), spread(values - neighbour(x)))
     if len(solutions) > 2:
         gap = np.maximum(gap, spread(values - solutions[-3](x)) / 16)
     in_money = Table(table.knots * equation.money_unit, table.shares)
@@ -111,21 +119,31 @@ def _least_surplus(equation: Equation) -> float:
     return max(min(0.02, equation.discount / stake, 0.1 * rate / equation.discount), 1e-11)
 
 
+def _value_on(equation: Equation, table: Table, base: Array) -> Solution:
+    return solve_on(equation, table, fitted_mesh(equation, table, base, table.jumps))
+
+
 def _iterate(
     equation: Equation, table: Table, base: Array, x: Array, steps: int, tolerance: float
 ) -> tuple[Table, Solution, Solution]:
-    """The policy once its value at `x` has settled, with that value and the one before."""
+    """The best policy met before the value at `x` settles or stops rising, its value, and that of the next step.
 
-    def value_of(policy: Table) -> Solution:
-        return solve_on(equation, policy, fitted_mesh(equation, policy, base, policy.jumps))
-
-    before = solution = value_of(table)
-    for _ in range(steps):
-        table = improve(solution)
-        before, solution = solution, value_of(table)
-        if _agree(solution, before, x, tolerance) or seconds_left() < 0:
+    If the best is the last, the step before stands in for the next.
+    """
+    tables, solutions, scores = [table], [_value_on(equation, table, base)], [-np.inf]
+    size = magnitude(solutions[0](x))[:, None]
+    best = 0
+    for step in range(1, steps + 1):
+        tables.append(improve(solutions[-1]))
+        solutions.append(_value_on(equation, tables[-1], base))
+        scores.append(float(np.mean(solutions[-1](x) / size)))
+        if _agree(solutions[-1], solutions[-2], x, tolerance):
+            best = step if scores[step] > scores[best] - tolerance else best
             break
-    return table, solution, before
+        best = int(np.argmax(scores))
+        if step - best >= max(steps // 4, 2) or seconds_left() < 0:
+            break
+    return tables[best], solutions[best], solutions[best + 1 if best + 1 < len(solutions) else best - 1]
 
 
 def _agree(one: Solution, other: Solution, x: Array, tolerance: float) -> bool:

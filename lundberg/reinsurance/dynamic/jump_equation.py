@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lundberg.errors import InputError
+from lundberg.laws import Law
 from lundberg.numerics.arrays import Array
 from lundberg.reinsurance.dynamic.jump_claims import add_claims, claim_effects, tail_table
 from lundberg.reinsurance.dynamic.problem import Problem
@@ -22,6 +23,7 @@ Retention = Callable[[Array], Array]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _LEFT, _RIGHT = np.array([1.0, -1.0, 1.0]), np.ones(3)
+_HALVES = np.array([1e-12, 0.5, 0.5, 1 - 1e-6])
 _ATOMS = 12
 _RATES = (1e-13, 1e9)
 
@@ -36,6 +38,8 @@ class Equation(NamedTuple):
     table: Array
     atoms: Array
     """The few claim sizes at which the chance of ruin changes most abruptly."""
+    cuts: Array
+    """Those, and the other sizes at which a quadrature should break."""
     money_unit: float
     value_unit: float
 
@@ -57,8 +61,11 @@ class Equation(NamedTuple):
         heaviest = np.argsort(-masses * sizes, kind="stable")[:_ATOMS]
         atoms = np.union1d(sizes[heaviest], claims.support[1]) / mean
         atoms = atoms[(atoms > 1e-12) & np.isfinite(atoms)]
+        cuts = np.union1d(atoms, _steep_sizes(claims) / mean)
         bankruptcy = problem.bankruptcy_value / value_unit
-        return cls(premium, reinsurance, discount, bankruptcy, tail_table(claims), atoms, mean, value_unit)
+        return cls(
+            premium, reinsurance, discount, bankruptcy, tail_table(claims), atoms, cuts[cuts > 1e-12], mean, value_unit
+        )
 
     def income(self, share: Array) -> Array:
         """c(a), in a form that keeps its digits for a small share of cheap reinsurance."""
@@ -74,6 +81,7 @@ class Solution(NamedTuple):
     """A piecewise quadratic value function."""
 
     equation: Equation
+    retention: Retention
     edges: Array
     coefficients: Array
 
@@ -87,20 +95,21 @@ class Solution(NamedTuple):
         return (self.coefficients[cell] * _basis(_position(self.edges, cell, inside))).sum(axis=-1) + (x - inside)
 
     def hamiltonian(self, x: Array, shares: Array) -> Array:
-        """The part of the equation that depends on the retention, for a row of `shares` at each surplus."""
+        """The left side of the equation, for a row of `shares` at each surplus."""
         cell, count = self.cell(x), shares.shape[1]
         _, linear, square = self.coefficients[cell].T
         slope = (linear + 3 * square * _position(self.edges, cell, x)) * 2 / np.diff(self.edges)[cell]
         values, effects = np.append(self.coefficients, self.equation.bankruptcy), np.empty(shares.size)
         points = np.repeat(x, count), shares.flatten(), np.repeat(cell, count)
         claim_effects(*points, values, self.edges, self.equation.table, effects, np.empty(len(values)))
-        return self.equation.reinsurance * shares * slope[:, None] + effects.reshape(shares.shape)
+        running = self.equation.discount * (x - self(x))
+        return self.equation.income(shares) * slope[:, None] + effects.reshape(shares.shape) + running[:, None]
 
 
 def solve_on(equation: Equation, retention: Retention, edges: Array) -> Solution:
     """The policy's value on this mesh, whose last cell must be so far out that V is nearly linear there."""
     cells, width = len(edges) - 1, np.diff(edges)
-    cell, fraction, weight = _quadrature(width / np.maximum(retention(edges[:-1] + width / 2), 1e-6))
+    cell, fraction, weight = _quadrature(equation, retention, edges)
     x = edges[cell] + fraction * width[cell]
     share, basis = retention(x), _basis(2 * fraction - 1)
     tests = basis * weight[:, None]
@@ -129,18 +138,40 @@ def solve_on(equation: Equation, retention: Retention, edges: Array) -> Solution
     matrix = blocks.reshape(3 * cells, 3 * cells)
     size = np.abs(matrix).max(axis=1)
     matrix /= size[:, None]
-    return Solution(equation, edges, np.linalg.solve(matrix, -source.ravel() / size).reshape(cells, 3))
+    return Solution(equation, retention, edges, np.linalg.solve(matrix, -source.ravel() / size).reshape(cells, 3))
 
 
-def _quadrature(claims_wide: Array) -> tuple[NDArray[np.intp], Array, Array]:
-    """Cell, place in it and weight of each point. Panels shrink leftwards to the size of the claims that leave."""
-    panels = 2 + np.clip(np.ceil(np.log(claims_wide) / math.log(3)), 0, 24).astype(np.intp)
-    cell = np.repeat(np.arange(len(panels)), panels)
-    depth = np.repeat(np.cumsum(panels), panels) - 1 - np.arange(len(cell))
-    high = 3.0**-depth
-    low = np.where(depth == panels[cell] - 1, 0, high / 3)
-    half = (high - low)[:, None] / 2
-    return np.repeat(cell, len(_NODES)), (low[:, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+def _quadrature(equation: Equation, retention: Retention, edges: Array) -> tuple[NDArray[np.intp], Array, Array]:
+    """Cell, place in it and weight of each point.
+
+    The integrand changes fast where a claim starts to leave the cell, and abruptly where an atom reaches an edge.
+    So panels shrink leftwards to the size of a claim, and end at those places. A place is its cell plus a fraction.
+    """
+    width = np.diff(edges)
+    ends = edges[:-1, None] + width[:, None] * _HALVES
+    shares = retention(ends.ravel()).reshape(ends.shape)
+    depth = np.clip(np.ceil(np.log(width / np.maximum(shares[:, 0], 1e-6)) / math.log(3)), 0, 19) + 1
+    cell, power = np.nonzero(np.arange(21) <= depth[:, None])
+    places = [np.arange(len(edges)), cell + 0.5 * 3.0**-power]
+    for size in equation.cuts:
+        landing = ends - shares * size
+        first, last = landing[:, ::2].ravel(), landing[:, 1::2].ravel()
+        highest = np.searchsorted(edges, np.maximum(first, last)) - 1
+        for edge in (edges[np.maximum(highest - back, 0)] for back in (0, 1, len(edges))):
+            (half,) = np.nonzero((first < edge) != (last < edge))
+            start, end = _HALVES[::2][half % 2], _HALVES[1::2][half % 2]
+            places.append(half // 2 + start + (end - start) * (edge - first)[half] / (last - first)[half])
+    bounds = np.unique(np.concatenate(places))
+    cell, radius = bounds[:-1].astype(np.intp), np.diff(bounds)[:, None] / 2
+    fraction = (bounds[:-1] - cell)[:, None] + radius * (1 + _NODES)
+    return np.repeat(cell, len(_NODES)), fraction.ravel(), (radius * _WEIGHTS).ravel()
+
+
+def _steep_sizes(claims: Law) -> Array:
+    """Where the tail is abrupt without an atom: a few jumps of the density, and the body of a narrow law."""
+    kinks = np.setdiff1d(claims.kinks, claims.atoms.values)
+    body = claims.quantile([1e-4, 0.1, 0.5, 0.9, 1 - 1e-4]) if claims.variance < 0.2 * claims.expectation**2 else []
+    return np.union1d(kinks if len(kinks) <= 6 else [], body)
 
 
 def _position(edges: Array, cell: NDArray[np.intp], x: Array) -> Array:

@@ -1,5 +1,6 @@
 """The improvement step of policy iteration: the retention table that is best against a given value function."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from lundberg.reinsurance.dynamic.jump_equation import Solution
 _MARGIN = 1e-7
 _MOST_JUMPS = 30
 _EVEN = np.linspace(1, 0, 9)
-_CLAIMS_COVERED = np.geomspace(0.3, 300, 11)
+_CLAIMS_COVERED = np.geomspace(0.3, 3e4, 13)
 _GOLDEN = 0.381966
 
 
@@ -34,20 +35,26 @@ def improve(solution: Solution) -> Table:
     """Knots are at the cells' centres, where a quadratic's curvature is most accurate, and at the jumps between."""
     x = (solution.edges[:-1] + solution.edges[1:]) / 2
     shares = _best(solution, x)
-    step, slope = np.abs(np.diff(shares)), np.abs(np.diff(shares)) / np.diff(x)
-    beside = np.minimum(np.append(slope[1:], 0), np.append(0, slope[:-1]))
-    abruptness = (step - 2 * beside * np.diff(x)) / (np.maximum(shares[:-1], shares[1:]) + 1e-300)
+    width = np.diff(x)
+    slope = np.diff(shares) / width
+    left, right = np.append(0, slope[:-1]), np.append(slope[1:], 0)
+    surprise = np.minimum(np.abs(slope - left), np.abs(slope - right)) * width
+    expected = np.minimum(np.abs(left), np.abs(right)) * width
+    abruptness = (surprise - expected / 2) / (np.maximum(shares[:-1], shares[1:]) + 1e-300)
     where = np.argsort(-abruptness, kind="stable")[:_MOST_JUMPS]
     where = np.sort(where[abruptness[where] > 0.01])
     low, high, below, above = x[where], x[where + 1], shares[where], shares[where + 1]
+    # No branch of the policy is much steeper than a ray from the origin; a steeper neighbour is itself a jump.
+    left, right = np.clip(left[where], 0, below / low), np.clip(right[where], 0, above / high)
     for _ in range(7 if len(where) else 0):
-        middle = (low + high) / 2
+        middle, half = (low + high) / 2, (high - low) / 2
         share = _best(solution, middle)
-        rises = np.abs(share - below) < np.abs(share - above)
+        rises = np.abs(share - np.minimum(below + left * half, 1)) < np.abs(share - above + right * half)
         low, below = np.where(rises, middle, low), np.where(rises, share, below)
         high, above = np.where(rises, high, middle), np.where(rises, above, share)
     # What has shrunk with the bracket was a bend, and what has not is a jump.
-    below = np.where(np.abs(above - below) > 0.3 * step[where], below, above)
+    bend = np.abs(above - below) < 0.3 * surprise[where]
+    high, above = np.where(bend, low, high), np.where(bend, below, above)
     x = np.insert(x, np.repeat(where + 1, 2), np.repeat(high, 2))
     shares = np.insert(shares, np.repeat(where + 1, 2), np.column_stack([below, above]).ravel())
     return _pruned(np.append(0.0, x), np.append(shares[0], shares))
@@ -62,23 +69,51 @@ def _pruned(knots: Array, shares: Array) -> Table:
     return Table(knots[needed], shares[needed])
 
 
+def _merit(solution: Solution, x: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """The present retentions, and a function that is positive for a better retention and zero for the present one.
+
+    It is the Hamiltonian with two changes that leave the optimum alone. The slope of V is corrected so that the
+    present policy solves its equation exactly at x, or the residual would pass for a gain. And the gain is counted
+    per distance that the surplus moves and not per time, which finds a small retention in a few steps.
+    """
+    equation, present = solution.equation, solution.retention(x)
+    income = equation.income(present)[:, None]
+    residual = solution.hamiltonian(x, present[:, None])
+    idle = equation.discount * np.diff(solution.edges)[solution.cell(x), None]
+    run_off = (equation.reinsurance - equation.premium) / max(equation.reinsurance, 1)
+    slow = (0.05 * (present[:, None] + idle)) ** 2
+
+    def pace(shares: Array) -> Array:
+        return shares + idle + run_off
+
+    def merit(shares: Array) -> Array:
+        # With next to no income the slope explains nothing, and the residual is simply taken off.
+        blame = equation.income(shares) * income + slow * np.minimum(pace(shares) / pace(present[:, None]), 1)
+        return (solution.hamiltonian(x, shares) - residual * blame / (income**2 + slow)) / pace(shares)
+
+    return present, merit
+
+
 def _best(solution: Solution, x: Array) -> Array:
     """The best retention at each surplus. There may be several peaks: scan them all, then climb the highest."""
     equation, rows = solution.equation, np.arange(len(x))
     covered = np.concatenate([_CLAIMS_COVERED, equation.atoms * (1 + _MARGIN)])
-    scan = np.column_stack([np.tile(np.append(_EVEN, (0.999, 0.01)), (len(x), 1)), np.minimum(x[:, None] / covered, 1)])
-    heights = solution.hamiltonian(x, scan)
+    present, merit = _merit(solution, x)
+    fixed = np.tile(np.append(_EVEN, (0.999, 0.01)), (len(x), 1))
+    scan = np.column_stack([fixed, present, np.minimum(x[:, None] / covered, 1)])
+    heights = merit(scan)
     # Full retention wins ties, which would otherwise be settled by rounding.
     heights[:, 0] += 1e-9 * equation.discount * np.abs(solution(x))
     pick = heights.argmax(axis=1)
     best, height = scan[rows, pick], heights[rows, pick]
     inner = best < 1
     x, scan, share, height = x[inner], scan[inner], best[inner], height[inner]
+    _, merit = _merit(solution, x)
     low = np.where(scan < share[:, None], scan, 0).max(axis=1)
     high = np.where(scan > share[:, None], scan, 1).min(axis=1)
     for _ in range(15):
         trial = share + _GOLDEN * (np.where(high - share > share - low, high, low) - share)
-        found = solution.hamiltonian(x, trial[:, None])[:, 0]
+        found = merit(trial[:, None])[:, 0]
         better = found > height
         loser, share = np.where(better, share, trial), np.where(better, trial, share)
         low, high = np.where(loser < share, loser, low), np.where(loser > share, loser, high)

@@ -22,7 +22,6 @@ class Valuation(NamedTuple):
     solution: Solution
     edges: Array
     errors: Array
-    retention: Retention
 
     def at(self, capital: Array) -> Bounded:
         """In the user's units."""
@@ -31,7 +30,7 @@ class Valuation(NamedTuple):
         value = self.solution(np.maximum(x, 0))
         error = self.errors[np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.errors) - 1)]
         top = self.edges[-1:]
-        first, last = self.retention(np.append(0.0, top))
+        first, last = self.solution.retention(np.append(0.0, top))
         # Beyond the mesh, what is left of the distance to the asymptote may still vanish.
         asymptote = top + (equation.income(last) - last) / equation.discount
         error = error + np.where(x > top, abs(self.solution(top) - asymptote)[0], 0) + 1e-12 * np.abs(value)
@@ -114,7 +113,7 @@ def evaluate(equation: Equation, retention: Retention, edges: Array, reach: floa
         earlier, edges = fine, np.union1d(edges, (edges[worst] + edges[worst + 1]) / 2)
     # The tabulated tail is good to about 1e-7 of what ruin costs.
     cost = np.abs(values - x - (values - x)[-1, -1]).max(axis=1)
-    return Valuation(fine, edges, errors + 1e-7 * np.minimum(cost, size) + 1e-9 * size, retention)
+    return Valuation(fine, edges, errors + 1e-7 * np.minimum(cost, size) + 1e-9 * size)
 
 
 def samples(edges: Array) -> Array:
