@@ -1,0 +1,1 @@
+"""Buy and sell levels for new business, searched by simulation."""
