@@ -210,3 +210,13 @@ class March:
     def profile(self) -> Profile:
         history = self.histories[-1]
         return Profile(joined(self.stretches), lambda low, high, _: history.forcing(self._ladder, low, high))
+
+
+def aligned_span(level: float, scale: float) -> float:
+    """A first span of a few typical claims that is `level` times a power of two."""
+    return math.ldexp(level, -math.ceil(math.log2(level / (8 * scale))))
+
+
+def march_to(level: float, ladder: Ladder, count: int, scale: float) -> March:
+    """From φ(0) = 1, with a span that ends at `level`."""
+    return March(ladder, count, min(aligned_span(level, scale), level)).reach(level)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from lundberg.new_business.mesh import History, Ladder, March, Profile, Stretch, carried, joined
+from lundberg.new_business.mesh import History, Ladder, March, Profile, Stretch, aligned_span, carried, joined, march_to
 from lundberg.numerics.arrays import Array
 
 
@@ -25,8 +25,7 @@ class Pair(NamedTuple):
 def pair_ruin(base: Ladder, merged: Ladder, pair: Pair, capital: Array, count: int) -> Array:
     """On a mesh of `count` cells a span. The base is profitable, and a purchase can be survived."""
     buy, sell, cost = pair
-    halvings = max(math.ceil(math.log2(buy / (8 * min(base.scale, merged.scale)))), 0)
-    holding = March(merged, count, buy / 2**halvings).reach(buy)
+    holding = march_to(buy, merged, count, min(base.scale, merged.scale))
     below, past = holding.profile(), holding.histories[-1]
     if math.isinf(sell):
         climb = holding.remainder()
@@ -42,7 +41,7 @@ def pair_ruin(base: Ladder, merged: Ladder, pair: Pair, capital: Array, count: i
     landing = sell - cost
     reach = max(float(capital.max()), landing if math.isfinite(landing) else 0.0)
     plain = March(base, count, buy, past).reach(reach)
-    unit = March(base, count, 8 * base.scale).reach(reach - buy)
+    unit = March(base, count, aligned_span(buy, base.scale)).reach(reach - buy)
     plain_above, unit_above, plain_rest, unit_rest = (
         plain.profile(),
         unit.profile(),

@@ -136,7 +136,8 @@ def _best(request: NewBusinessRequest, valuation: Valuation) -> Pair | None:
     if math.isinf(hold[-1][1]) or not valuation.base.profitable:
         return Pair(math.inf, math.inf, 0.0)
     cost = request.selling_cost if request.selling else None
-    return best_pair(valuation.base, valuation.merged, cost, hold[-1][1], lundberg_exponent(request.base).bound or 0.0)
+    exponent = lundberg_exponent(request.base).bound or 0.0
+    return best_pair(valuation.base, valuation.merged, cost, [high for _, high in hold], exponent)
 
 
 def _finite(level: float) -> float | None:

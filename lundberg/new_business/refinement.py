@@ -33,7 +33,7 @@ def _extrapolated(logs: Array, rounding: float) -> Bounded:
     steps = np.diff(logs, axis=0)
     limits = logs[1:] + steps / 3
     earlier, latest = np.abs(np.diff(limits, axis=0))
-    spread = np.maximum(2 * latest, earlier / 2)
+    spread = np.maximum(2 * latest, earlier / 5)
     # Unless the steps shrink fourfold, the extrapolation itself is in doubt.
     orderly = np.abs(steps[-2] - 4 * steps[-1]) <= 0.3 * np.abs(steps[-1])
     spread += np.where(orderly, 0.0, np.abs(steps[-1]))

@@ -7,6 +7,7 @@ For each buy level, the best sell level is the one with the least J.
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
@@ -22,17 +23,34 @@ _SCAN = 96
 _WORTH = 1e-10
 
 
-def best_pair(base: Ladder, merged: Ladder, cost: float | None, last_held: float, exponent: float) -> Pair | None:
-    """None if never buying is best. `cost` is None without selling; free switching holds only below `last_held`."""
+class _Found(NamedTuple):
+    gain: float
+    pair: Pair
+
+
+def best_pair(base: Ladder, merged: Ladder, cost: float | None, ends: list[float], exponent: float) -> Pair | None:
+    """None if never buying is best. `cost` is None without selling; free switching stops holding at the `ends`."""
     if cost is None and not merged.profitable:
         return None
-    span = 2 * last_held + 2 * min(cost or 0.0, 20 * last_held)
+    # One mesh cannot resolve intervals of very different sizes.
+    scales = [ends[-1]]
+    for end in reversed(ends):
+        if end < scales[-1] / 16:
+            scales.append(end)
+    found = [best for end in scales[:1] + scales[1:][-2:] if (best := _below(base, merged, cost, end, exponent))]
+    return max(found).pair if found else None
+
+
+def _below(base: Ladder, merged: Ladder, cost: float | None, end: float, exponent: float) -> _Found | None:
+    """The best pair that buys no higher than about `end`. The mesh widens until it holds the sell level."""
+    span = 2 * end + 2 * min(cost or 0.0, 20 * end)
+    widest = 200 / merged.growth if merged.growth else math.inf
     for _ in range(4):
-        span = min(span, 200 / merged.growth) if merged.growth else span
-        found = _Search(base, merged, cost, span, exponent).best(1.5 * last_held)
-        if seconds_left() < 0 or cost is None or (found and found.sell < 0.95 * span):
+        found = _Search(base, merged, cost, min(span, widest), exponent).best(1.5 * end)
+        sell = found.pair.sell if found else math.inf
+        if cost is None or sell < 0.95 * span or span >= widest or seconds_left() < 0:
             break
-        if (found is None or math.isinf(found.sell)) and span > 8 * (last_held + cost):
+        if math.isinf(sell) and span > 8 * (end + cost):
             break
         span *= 4
     return found
@@ -72,7 +90,7 @@ class _Search:
             return kept, math.inf
         return least, (first + place) * self._step + self._cost
 
-    def best(self, highest: float) -> Pair | None:
+    def best(self, highest: float) -> _Found | None:
         top = min(max(math.ceil(highest / self._step), 4), _CELLS - 2)
         weights = np.exp(np.minimum(self._exponent * self._step * (np.arange(top) + 0.5), 600.0))
         mass, lead = sums_below(weights), sums_below(weights * (self._lead[:top] + self._lead[1 : top + 1]) / 2)
@@ -99,7 +117,7 @@ class _Search:
             if jump(node)[0] * jump(buy)[0] < 0 and math.isfinite(jump(node)[0]):
                 level += self._step * (node - buy) * jump(buy)[0] / (jump(buy)[0] - jump(node)[0])
                 break
-        return Pair(float(level), float(max(sell, level)), self._cost or 0.0)
+        return _Found(-loss(buy) * self._step, Pair(float(level), float(max(sell, level)), self._cost or 0.0))
 
 
 def _vertex(values: Array) -> tuple[float, float]:

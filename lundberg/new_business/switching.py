@@ -92,7 +92,7 @@ def _extend(
                     rise += change
         rises[cell] = rise
     smooth -= forcing
-    bends = np.gradient(smooth, axis=1)
+    bends = np.asarray(np.gradient(smooth, axis=1))
     whole = rises, np.where(held, smooth[1], smooth[0]), np.where(held, bends[1], bends[0])
     start = 0
     for stop in [*splits, new]:

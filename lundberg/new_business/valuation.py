@@ -1,6 +1,7 @@
 """Chooses how to value a policy: many have an answer in terms of one business held for ever."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lundberg.new_business.pair import Pair, pair_ruin
 from lundberg.new_business.portfolios import Portfolios
 from lundberg.new_business.refinement import refined
 from lundberg.new_business.switching import Switching, free_switching
+from lundberg.new_business.waiting import waiting_ruin
 from lundberg.numerics.arrays import Array, Bounded
 
 # Exponents of a losing business's chance to climb: beyond the first it is lost in rounding.
@@ -74,17 +76,17 @@ class Valuation:
         if self._is_fatal(pair):
             value, error = self.held(base, np.maximum(capital - buy, 0.0))
             return Bounded(np.where(capital < buy, 1.0, value), np.where(capital < buy, 0.0, error) + 1e-16 * value)
-        if not base.profitable:
-            if math.isinf(sell) or self.riskless:
-                detail = "the base business alone makes no profit, and a wait for the buy level is not solved here"
-                raise InputError(
-                    "/policy/buy", f"{detail}; set it above the capital, or use /v1/simulations/new-business"
-                )
+        if not (base.profitable or self.riskless) and math.isfinite(sell):
             return self.held(base)
+        if base.premium_rate <= 0:
+            detail = "a base that earns no net premium is not solved here; /v1/simulations/new-business simulates it"
+            raise InputError("/base/premium", detail)
         self._check_range(float(capital.max()), "/capital")
         self._check_range(buy, "/policy/buy")
         if buy < min(base.scale, merged.scale) / _WIDEST:
             raise InputError("/policy/buy", "is too small beside the claims; use 0 for never buying")
+        if not base.profitable:
+            return refined(partial(waiting_ruin, base, merged, buy, capital), self._tolerance, self._rounding)
         steepness = 0.0
         if math.isfinite(sell):
             self._check_range(sell, "/policy/sell")
@@ -97,9 +99,7 @@ class Valuation:
                 detail = "is too large for a merged business that loses so fast; use /v1/simulations/new-business"
                 raise InputError("/selling_cost", detail)
         count = 2 ** math.ceil(math.log2(max(64, 4 * steepness)))
-        return refined(
-            lambda cells: pair_ruin(base, merged, pair, capital, cells), self._tolerance, self._rounding, count
-        )
+        return refined(partial(pair_ruin, base, merged, pair, capital), self._tolerance, self._rounding, count)
 
     def _is_fatal(self, pair: Pair) -> bool:
         """Whether a purchase ends in ruin."""
