@@ -141,7 +141,7 @@ class DynamicReinsuranceSimulation(Simulation[DynamicReinsuranceSimulationReques
         if not totals.has_diffusion:
             detail = study.diffusion_fault or "the diffusion approximation cannot be computed at this scale"
             detail += ": diffusion_value is null, and fixed and feedback need a retention_table"
-            return [Notice(code="no_diffusion", detail=detail)]
+            return [Notice(code="no_diffusion_approximation", detail=detail)]
         if totals.runs_off:
             detail = "the bankruptcy value is so high that the diffusion's policy cedes everything to hasten ruin"
             return [Notice(code="run_off", detail=detail)]
@@ -156,7 +156,7 @@ class DynamicReinsuranceSimulation(Simulation[DynamicReinsuranceSimulationReques
         exposed = (totals.retentions > 0) | (totals.cells[..., RUINS] > 0)
         findings = [
             (
-                "loses_to_no_reinsurance",
+                "table_loses" if self.request.retention_table else "diffusion_policy_loses",
                 follows_table & (gains < -4 * gain_errors) & (totals.paths >= FEW),
                 f"the {source} is worth less than no reinsurance",
             ),
