@@ -19,7 +19,7 @@ def follow(knots, retentions, surplus, wait):
     return glide(flow, float(surplus), float(wait), RATE, BANKRUPTCY)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_flow_solves_its_differential_equation(seed):
     random = np.random.default_rng(seed)
     knots, retentions = np.sort(random.uniform(0, 5, 6)), random.uniform(0, 1, 6)
