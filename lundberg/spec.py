@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from lundberg.errors import InputError
 
@@ -16,6 +16,14 @@ Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Probability = Annotated[float, Field(strict=True, ge=1e-200, lt=1)]
 Tolerance = Annotated[float, Field(strict=True, ge=1e-14, le=0.1, description="The relative accuracy asked for.")]
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+# Goes last in an annotated integer, which then takes 1e6 too.
+WHOLE = BeforeValidator(_whole)
 
 
 class Spec(BaseModel):

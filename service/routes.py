@@ -9,6 +9,8 @@ from starlette.concurrency import run_in_threadpool
 
 from lundberg.budget import time_budget
 from lundberg.capital.minimum import MinimumCapitalRequest, MinimumCapitalResult, minimum_capital
+from lundberg.new_business.policy import NewBusinessRequest, NewBusinessResult, new_business_policy
+from lundberg.reinsurance.dynamic.answer import DynamicReinsuranceRequest, DynamicReinsuranceResult, dynamic_reinsurance
 from lundberg.result import Result
 from lundberg.ruin.probability import RuinRequest, RuinResult, ruin_probability
 from lundberg.spec import Spec
@@ -40,6 +42,20 @@ ROUTES = (
         MinimumCapitalResult,
         minimum_capital,
         "The least capital for a probability of ruin",
+    ),
+    Route(
+        "/v1/new-business/policy",
+        NewBusinessRequest,
+        NewBusinessResult,
+        new_business_policy,
+        "When to buy and sell extra business",
+    ),
+    Route(
+        "/v1/reinsurance/dynamic",
+        DynamicReinsuranceRequest,
+        DynamicReinsuranceResult,
+        dynamic_reinsurance,
+        "The best quota share at each surplus",
     ),
 )
 

@@ -1,25 +1,23 @@
 """What the job engine needs from a kind of simulation."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from typing import Annotated, ClassVar, Generic, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from lundberg.numerics.arrays import Array
 from lundberg.result import Result
-from lundberg.spec import Spec
+from lundberg.spec import WHOLE, Spec
 
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+Paths = Annotated[int, Field(strict=True, ge=2, le=10**12), WHOLE]
 
 
 class SimulationRequest(Spec):
     """What every simulation takes. The same request gives the same digits, whatever the number of workers."""
 
-    paths: Annotated[int, Field(strict=True, ge=2, le=10**12), BeforeValidator(_whole)] = 1_000_000
+    paths: Paths = 1_000_000
     """How many paths to simulate; with `relative_error`, the most."""
-    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63), BeforeValidator(_whole)] = 0
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63), WHOLE] = 0
     relative_error: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = None
     """Stop once every standard error is at most this share of its estimate."""
 

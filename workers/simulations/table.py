@@ -3,6 +3,13 @@
 from typing import Any
 
 from workers.simulations.base import Simulation
+from workers.simulations.dynamic_reinsurance.simulation import DynamicReinsuranceSimulation
+from workers.simulations.new_business.simulation import NewBusinessSimulation
 from workers.simulations.ruin.simulation import RuinSimulation
 
-SIMULATIONS: dict[str, type[Simulation[Any, Any]]] = {kind.kind: kind for kind in (RuinSimulation,)}
+_KINDS: tuple[type[Simulation[Any, Any]], ...] = (
+    RuinSimulation,
+    NewBusinessSimulation,
+    DynamicReinsuranceSimulation,
+)
+SIMULATIONS = {kind.kind: kind for kind in _KINDS}

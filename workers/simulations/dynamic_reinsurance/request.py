@@ -2,14 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from lundberg.errors import InputError
 from lundberg.grid import MAX_GRID_POINTS, AmountGrid
 from lundberg.model import Model
 from lundberg.result import Record
 from lundberg.spec import LARGEST, NonNegative, Positive, Real, Share, Spec
-from workers.simulations.base import SimulationRequest, SimulationResult, _whole
+from workers.simulations.base import Paths, SimulationRequest, SimulationResult
 from workers.simulations.estimates import Estimate
 
 PolicyName = Literal["none", "fixed", "feedback", "optimal"]
@@ -28,7 +28,7 @@ class RetentionKnot(Spec):
 class DynamicReinsuranceSimulationRequest(SimulationRequest):
     """Simulate the discounted surplus under quota shares that depend on it. `relative_error` applies to the values."""
 
-    paths: Annotated[int, Field(strict=True, ge=2, le=10**12), BeforeValidator(_whole)] = 10_000
+    paths: Paths = 10_000
     """How many paths to simulate; with `relative_error`, the most."""
     model: Model
     reinsurance_loading: Annotated[float, Field(strict=True, ge=-1, le=LARGEST)]
