@@ -9,6 +9,9 @@ The value is that of the final table. Its error adds the difference between mesh
 refinement of the policy gained, which stands for the gain still to be had. It is an estimate, not a proof.
 Claims with many atoms give a saw-toothed policy, of which only the largest teeth are followed; the error may then
 exceed the tolerance. The retention is less accurate than the value, which is flat about the best policy.
+Under a heavy penalty the best course can be to hold the surplus at one level by alternating between two shares ever
+faster. A table can only rest there at the share whose premium is zero, and the error includes what that loses.
+The discount rate must be between 1e-13 and 1e9 times the claim rate.
 """
 
 from dataclasses import dataclass
@@ -17,7 +20,7 @@ import numpy as np
 
 from lundberg.budget import seconds_left
 from lundberg.numerics.arrays import Array, Bounded
-from lundberg.reinsurance.dynamic.jump_equation import Equation, Retention, Solution, solve_on
+from lundberg.reinsurance.dynamic.jump_equation import Equation, Retention, Solution, has_traps, solve_on
 from lundberg.reinsurance.dynamic.jump_improve import Table, improve
 from lundberg.reinsurance.dynamic.jump_value import (
     Valuation,
@@ -33,6 +36,7 @@ from lundberg.reinsurance.dynamic.problem import Problem
 
 # The most steps of policy iteration on each mesh.
 _STEPS = (20, 6, 3, 2)
+_NO_REINSURANCE = Table(np.zeros(1), np.ones(1))
 _MOST_CELLS = 450
 _POLICY_VALUE_TOLERANCE = 1e-4
 
@@ -61,7 +65,7 @@ def solve_jump(problem: Problem, reach: float, tolerance: float = 1e-4) -> JumpP
     """The best policy at every surplus, whose value aims at the relative `tolerance` up to the capital `reach`."""
     equation = Equation.of(problem)
     least, reach = _least_surplus(equation), reach / equation.money_unit
-    table = none = Table(np.zeros(1), np.ones(1))
+    table = _NO_REINSURANCE
     solutions: list[Solution] = []
     for level, steps in enumerate(_STEPS):
         base = base_mesh(equation, least, reach, level)
@@ -74,22 +78,14 @@ def solve_jump(problem: Problem, reach: float, tolerance: float = 1e-4) -> JumpP
             break
 
     base = base_mesh(equation, least, reach, 1)
-
-    def valued(policy: Table) -> Valuation:
-        return evaluate(equation, policy, fitted_mesh(equation, policy, base, policy.jumps), reach, tolerance / 2)
-
-    valuation = valued(table)
-    # Where reinsurance has next to nothing to offer, a table may follow the errors of the mesh and lose by it.
-    values = valuation.solution(x)
-    gain = (values - _value_on(equation, none, base)(x)) / magnitude(values)[:, None]
-    if np.any(table.shares < 1) and gain.max() < -gain.min():
-        table, valuation = none, valued(none)
-        solutions.append(valuation.solution)
+    table = _safest(equation, table, base, x, tolerance)
+    valuation = evaluate(equation, table, fitted_mesh(equation, table, base, table.jumps), reach, tolerance / 2)
     x = samples(valuation.edges)
     values = solutions[-1](x)
     gap = np.maximum(1.5 * spread(values - solutions[-2](x)), spread(values - neighbour(x)))
     if len(solutions) > 2:
         gap = np.maximum(gap, spread(values - solutions[-3](x)) / 16)
+    gap += spread(values - valuation.solution(x))
     in_money = Table(table.knots * equation.money_unit, table.shares)
     return JumpPolicy(in_money, valuation._replace(errors=valuation.errors + gap))
 
@@ -120,11 +116,11 @@ def _least_surplus(equation: Equation) -> float:
 
 
 def _value_on(equation: Equation, table: Table, base: Array) -> Solution:
-    return solve_on(equation, table, fitted_mesh(equation, table, base, table.jumps))
+    return solve_on(equation, table, fitted_mesh(equation, table, base, table.jumps), alternate=True)
 
 
 def _iterate(
-    equation: Equation, table: Table, base: Array, x: Array, steps: int, tolerance: float
+    equation: Equation, table: Table, base: Array, x: Array, steps: int, tolerance: float, floor: float = 0.0
 ) -> tuple[Table, Solution, Solution]:
     """The best policy met before the value at `x` settles or stops rising, its value, and that of the next step.
 
@@ -134,7 +130,7 @@ def _iterate(
     size = magnitude(solutions[0](x))[:, None]
     best = 0
     for step in range(1, steps + 1):
-        tables.append(improve(solutions[-1]))
+        tables.append(improve(solutions[-1], floor))
         solutions.append(_value_on(equation, tables[-1], base))
         scores.append(float(np.mean(solutions[-1](x) / size)))
         if _agree(solutions[-1], solutions[-2], x, tolerance):
@@ -144,6 +140,17 @@ def _iterate(
         if step - best >= max(steps // 4, 2) or seconds_left() < 0:
             break
     return tables[best], solutions[best], solutions[best + 1 if best + 1 < len(solutions) else best - 1]
+
+
+def _safest(equation: Equation, table: Table, base: Array, x: Array, tolerance: float) -> Table:
+    """The table, unless it loses to no reinsurance by resting, or by following the errors of the mesh."""
+    edges = fitted_mesh(equation, table, base, table.jumps)
+    values, plain = solve_on(equation, table, edges)(x), _value_on(equation, _NO_REINSURANCE, base)(x)
+    gain = (values - plain) / magnitude(np.maximum(values, plain))[:, None]
+    if gain.min() < -tolerance and has_traps(equation, table, edges):
+        rising = min(1.001 * (1 - equation.premium / equation.reinsurance), 1.0)
+        return _iterate(equation, _NO_REINSURANCE, base, x, _STEPS[1], tolerance, floor=rising)[0]
+    return table if gain.max() >= -gain.min() else _NO_REINSURANCE
 
 
 def _agree(one: Solution, other: Solution, x: Array, tolerance: float) -> bool:

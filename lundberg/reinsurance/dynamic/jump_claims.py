@@ -14,6 +14,7 @@ from lundberg.numerics.jit import kernel
 # Beside its distance from the surplus, a cell this narrow takes the trapezoidal rule: differences would cancel.
 _NARROW = 1e-4
 _LARGEST_MASS = 0.004
+_MOST_PANELS = 6000
 
 
 def tail_table(claims: Law) -> Array:
@@ -24,17 +25,18 @@ def tail_table(claims: Law) -> Array:
     mean = claims.expectation
     exponents = np.concatenate([np.arange(-32, -10, 0.1), np.arange(-10, 10, 0.02), np.arange(10, 50, 0.1)])
     nodes = np.union1d(np.append(0.0, mean * np.exp(exponents)), claims.kinks[claims.kinks < mean * 1e21])
-    for _ in range(16):
-        first, last = claims.tail(nodes[:-1]), claims.tail(np.nextafter(nodes[1:], 0))
-        steep = (first - last > _LARGEST_MASS) & (nodes[:-1] > 0)
-        if not steep.any():
+    for remaining in range(20, -1, -1):
+        first = claims.tail(nodes[:-1])
+        drop = np.maximum(first - claims.tail(np.nextafter(nodes[1:], 0)), 0)
+        average = np.clip(claims.tail_integral(nodes[:-1], nodes[1:]) / np.diff(nodes), first - drop, first)
+        bulge = 6 * (average - first + drop / 2)
+        curved = (np.abs(bulge) > 0.1 * drop) & (drop > 1e-8 * first + 1e-20)
+        rough = (curved | (drop > _LARGEST_MASS)) & (np.diff(nodes) > 1e-7 * nodes[1:]) & (nodes[:-1] > 0)
+        if not (remaining and rough.any()) or len(nodes) > len(claims.kinks) + _MOST_PANELS:
             break
-        nodes = np.union1d(nodes, (nodes[:-1] + nodes[1:])[steep] / 2)
-    else:
-        first, last = claims.tail(nodes[:-1]), claims.tail(np.nextafter(nodes[1:], 0))
-    drop = np.maximum(first - last, 0)
-    average = np.clip(claims.tail_integral(nodes[:-1], nodes[1:]) / np.diff(nodes), first - drop, first)
-    bulge = 6 * (average - first + drop / 2)
+        nodes = np.union1d(nodes, (nodes[:-1] + nodes[1:])[rough] / 2)
+    bulge = np.clip(bulge, -drop, drop)  # The quadratic must not rise.
+    average = first - drop / 2 + bulge / 6
     start, width = nodes[:-1] / mean, np.diff(nodes) / mean
     area = average * width
     moment = start * area + width**2 * (first / 2 - drop / 3 + bulge / 12)

@@ -24,6 +24,7 @@ Retention = Callable[[Array], Array]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _LEFT, _RIGHT = np.array([1.0, -1.0, 1.0]), np.ones(3)
 _HALVES = np.array([1e-12, 0.5, 0.5, 1 - 1e-6])
+TRAP_WIDTH = 1e-7
 _ATOMS = 12
 _RATES = (1e-13, 1e9)
 
@@ -38,8 +39,6 @@ class Equation(NamedTuple):
     table: Array
     atoms: Array
     """The few claim sizes at which the chance of ruin changes most abruptly."""
-    cuts: Array
-    """Those, and the other sizes at which a quadrature should break."""
     money_unit: float
     value_unit: float
 
@@ -59,17 +58,16 @@ class Equation(NamedTuple):
         value_unit = mean / problem.discount_rate
         sizes, masses = claims.atoms
         heaviest = np.argsort(-masses * sizes, kind="stable")[:_ATOMS]
-        atoms = np.union1d(sizes[heaviest], claims.support[1]) / mean
+        atoms = np.union1d(sizes[heaviest], np.append(_steep_sizes(claims), claims.support[1])) / mean
         atoms = atoms[(atoms > 1e-12) & np.isfinite(atoms)]
-        cuts = np.union1d(atoms, _steep_sizes(claims) / mean)
         bankruptcy = problem.bankruptcy_value / value_unit
-        return cls(
-            premium, reinsurance, discount, bankruptcy, tail_table(claims), atoms, cuts[cuts > 1e-12], mean, value_unit
-        )
+        return cls(premium, reinsurance, discount, bankruptcy, tail_table(claims), atoms, mean, value_unit)
 
     def income(self, share: Array) -> Array:
-        """c(a), in a form that keeps its digits for a small share of cheap reinsurance."""
-        return (self.premium - self.reinsurance) + share * self.reinsurance
+        """c(a), which is zero where only rounding would give it a sign."""
+        cost = self.reinsurance - self.premium
+        income = share * self.reinsurance - cost
+        return np.where(np.abs(income) <= 1e-15 * self.reinsurance * (cost > 0), 0.0, income)
 
     @property
     def span(self) -> float:
@@ -106,27 +104,37 @@ class Solution(NamedTuple):
         return self.equation.income(shares) * slope[:, None] + effects.reshape(shares.shape) + running[:, None]
 
 
-def solve_on(equation: Equation, retention: Retention, edges: Array) -> Solution:
-    """The policy's value on this mesh, whose last cell must be so far out that V is nearly linear there."""
+def solve_on(equation: Equation, retention: Retention, edges: Array, *, alternate: bool = False) -> Solution:
+    """The policy's value on this mesh, whose last cell must be so far out that V is nearly linear there.
+
+    Where the income points at a jump from both sides, the surplus rests, at the share whose income is zero. With
+    `alternate` it takes the shares of the two sides in turn instead, which can be better but fits in no table.
+    """
+    traps = _Traps.of(equation, retention, edges)
+    edges = np.union1d(edges, traps.ends)
+    trapped = np.searchsorted(edges, traps.starts)
     cells, width = len(edges) - 1, np.diff(edges)
     cell, fraction, weight = _quadrature(equation, retention, edges)
     x = edges[cell] + fraction * width[cell]
     share, basis = retention(x), _basis(2 * fraction - 1)
-    tests = basis * weight[:, None]
-    system = np.zeros((3 * cells, 3 * cells + 1))
-    add_claims(x, share, cell, tests, edges, equation.table, system, np.empty(3 * cells))
+    tests, still = basis * weight[:, None], np.isin(cell, trapped)
+    system, work = np.zeros((3 * cells, 3 * cells + 1)), np.empty(3 * cells)
+    add_claims(x[~still], share[~still], cell[~still], tests[~still], edges, equation.table, system, work)
+    trap = np.searchsorted(trapped, cell[still])
+    for income, other in ((traps.below[trap], traps.above[trap]), (traps.above[trap], traps.below[trap])):
+        kept = np.clip(1 + (income * alternate - equation.premium) / equation.reinsurance, 0, 1)
+        part = other / (other - income)
+        add_claims(x[still], kept, cell[still], tests[still] * part[:, None], edges, equation.table, system, work)
 
     slopes = np.column_stack([np.zeros(len(x)), np.full(len(x), 2.0), 12 * fraction - 6])
-    local = slopes * (equation.income(share) / width[cell])[:, None] - equation.discount * basis
+    local = slopes * np.where(still, 0, equation.income(share) / width[cell])[:, None] - equation.discount * basis
     index = np.arange(cells)
     starts = np.searchsorted(cell, index)
     own = np.add.reduceat(tests[:, :, None] * local[:, None, :], starts)
     source = equation.discount * np.add.reduceat(tests * x[:, None], starts)
 
-    inset = np.maximum(1e-9 * width, 1e-13 * edges[:-1])
-    up = np.maximum(equation.income(retention(edges[1:] - inset)), 0) / width
-    down = np.maximum(-equation.income(retention(edges[:-1] + inset)), 0) / width
-    up[-1] = 0
+    up, down = _outflows(equation, retention, edges) / width
+    up[-1] = up[trapped] = down[trapped] = 0
     own -= np.multiply.outer(up, np.outer(_RIGHT, _RIGHT)) + np.multiply.outer(down, np.outer(_LEFT, _LEFT))
     source += equation.bankruptcy * system[:, -1].reshape(cells, 3)
     source[0] += equation.bankruptcy * down[0] * _LEFT
@@ -138,7 +146,40 @@ def solve_on(equation: Equation, retention: Retention, edges: Array) -> Solution
     matrix = blocks.reshape(3 * cells, 3 * cells)
     size = np.abs(matrix).max(axis=1)
     matrix /= size[:, None]
-    return Solution(equation, retention, edges, np.linalg.solve(matrix, -source.ravel() / size).reshape(cells, 3))
+    known = -source.ravel() / size
+    try:
+        coefficients = np.linalg.solve(matrix, known)
+    except np.linalg.LinAlgError:  # The comparison of meshes will show what this is worth.
+        coefficients = np.linalg.solve(matrix - 1e-13 * np.eye(len(known)), known)
+    return Solution(equation, retention, edges, coefficients.reshape(cells, 3))
+
+
+class _Traps(NamedTuple):
+    """Jumps at which the income points from both sides. Each gets a narrow cell in which the surplus stays."""
+
+    starts: Array
+    ends: Array
+    below: Array
+    """The income on that side."""
+    above: Array
+
+    @classmethod
+    def of(cls, equation: Equation, retention: Retention, edges: Array) -> Self:
+        up, down = _outflows(equation, retention, edges)
+        (cells,) = np.nonzero(np.minimum(up[:-1], down[1:]) > 0)
+        starts, width = edges[cells + 1], np.diff(edges)[cells + 1]
+        return cls(starts, starts + np.minimum(TRAP_WIDTH * starts, width / 2), up[cells], -down[cells + 1])
+
+
+def has_traps(equation: Equation, retention: Retention, edges: Array) -> bool:
+    return len(_Traps.of(equation, retention, edges).starts) > 0
+
+
+def _outflows(equation: Equation, retention: Retention, edges: Array) -> Array:
+    """The speeds at which the surplus leaves each cell upwards and downwards."""
+    inset = np.maximum(1e-9 * np.diff(edges), 1e-13 * edges[:-1])
+    speeds = [equation.income(retention(edges[1:] - inset)), -equation.income(retention(edges[:-1] + inset))]
+    return np.maximum(speeds, 0)
 
 
 def _quadrature(equation: Equation, retention: Retention, edges: Array) -> tuple[NDArray[np.intp], Array, Array]:
@@ -153,7 +194,7 @@ def _quadrature(equation: Equation, retention: Retention, edges: Array) -> tuple
     depth = np.clip(np.ceil(np.log(width / np.maximum(shares[:, 0], 1e-6)) / math.log(3)), 0, 19) + 1
     cell, power = np.nonzero(np.arange(21) <= depth[:, None])
     places = [np.arange(len(edges)), cell + 0.5 * 3.0**-power]
-    for size in equation.cuts:
+    for size in equation.atoms:
         landing = ends - shares * size
         first, last = landing[:, ::2].ravel(), landing[:, 1::2].ravel()
         highest = np.searchsorted(edges, np.maximum(first, last)) - 1
@@ -171,7 +212,7 @@ def _steep_sizes(claims: Law) -> Array:
     """Where the tail is abrupt without an atom: a few jumps of the density, and the body of a narrow law."""
     kinks = np.setdiff1d(claims.kinks, claims.atoms.values)
     body = claims.quantile([1e-4, 0.1, 0.5, 0.9, 1 - 1e-4]) if claims.variance < 0.2 * claims.expectation**2 else []
-    return np.union1d(kinks if len(kinks) <= 6 else [], body)
+    return np.union1d(kinks if len(kinks) <= 6 else [], body if len(claims.atoms.values) == 0 else [])
 
 
 def _position(edges: Array, cell: NDArray[np.intp], x: Array) -> Array:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lundberg.numerics.arrays import Array
-from lundberg.reinsurance.dynamic.jump_equation import Solution
+from lundberg.reinsurance.dynamic.jump_equation import TRAP_WIDTH, Solution
 
 # A share at which an atom would take exactly the whole surplus is lowered by this, so that rounding cannot ruin.
 _MARGIN = 1e-7
 _MOST_JUMPS = 30
 _EVEN = np.linspace(1, 0, 9)
 _CLAIMS_COVERED = np.geomspace(0.3, 3e4, 13)
+_PROBES = np.array([0.1, 0.3, 0.7, 0.9])
+_CAUTION = 1.0
 _GOLDEN = 0.381966
 
 
@@ -30,11 +32,25 @@ class Table(NamedTuple):
     def jumps(self) -> Array:
         return self.knots[1:][np.diff(self.knots) == 0]
 
+    def pruned(self) -> "Table":
+        """Without the knots that repeat the one before or lie within a constant stretch."""
+        new = np.append(True, (np.diff(self.knots) > 0) | (np.diff(self.shares) != 0))
+        knots, shares = self.knots[new], self.shares[new]
+        changes = np.diff(shares) != 0
+        needed = np.append(True, changes) | np.append(changes, False)
+        return Table(knots[needed], shares[needed])
 
-def improve(solution: Solution) -> Table:
+
+def improve(solution: Solution, floor: float = 0.0) -> Table:
     """Knots are at the cells' centres, where a quadratic's curvature is most accurate, and at the jumps between."""
     x = (solution.edges[:-1] + solution.edges[1:]) / 2
-    shares = _best(solution, x)
+    x = x[np.diff(solution.edges) > 2 * TRAP_WIDTH * x]
+    shares = _best(solution, x, floor)
+    # At zero a negative income is ruin at once, which the slope of V does not show.
+    equation, first = solution.equation, solution.retention(np.zeros(1))
+    survives = equation.income(first)[0] > 0 and solution(np.zeros(1))[0] > equation.bankruptcy
+    if equation.income(shares[:1])[0] < 0 < equation.premium and (survives or equation.bankruptcy < 0):
+        shares[0] = 1
     width = np.diff(x)
     slope = np.diff(shares) / width
     left, right = np.append(0, slope[:-1]), np.append(slope[1:], 0)
@@ -48,7 +64,7 @@ def improve(solution: Solution) -> Table:
     left, right = np.clip(left[where], 0, below / low), np.clip(right[where], 0, above / high)
     for _ in range(7 if len(where) else 0):
         middle, half = (low + high) / 2, (high - low) / 2
-        share = _best(solution, middle)
+        share = _best(solution, middle, floor)
         rises = np.abs(share - np.minimum(below + left * half, 1)) < np.abs(share - above + right * half)
         low, below = np.where(rises, middle, low), np.where(rises, share, below)
         high, above = np.where(rises, high, middle), np.where(rises, above, share)
@@ -57,29 +73,25 @@ def improve(solution: Solution) -> Table:
     high, above = np.where(bend, low, high), np.where(bend, below, above)
     x = np.insert(x, np.repeat(where + 1, 2), np.repeat(high, 2))
     shares = np.insert(shares, np.repeat(where + 1, 2), np.column_stack([below, above]).ravel())
-    return _pruned(np.append(0.0, x), np.append(shares[0], shares))
-
-
-def _pruned(knots: Array, shares: Array) -> Table:
-    """Without the knots that repeat the one before or lie within a constant stretch."""
-    new = np.append(True, (np.diff(knots) > 0) | (np.diff(shares) != 0))
-    knots, shares = knots[new], shares[new]
-    changes = np.diff(shares) != 0
-    needed = np.append(True, changes) | np.append(changes, False)
-    return Table(knots[needed], shares[needed])
+    return Table(np.append(0.0, x), np.append(shares[0], shares)).pruned()
 
 
 def _merit(solution: Solution, x: Array) -> tuple[Array, Callable[[Array], Array]]:
     """The present retentions, and a function that is positive for a better retention and zero for the present one.
 
-    It is the Hamiltonian with two changes that leave the optimum alone. The slope of V is corrected so that the
+    It is the Hamiltonian with three changes that leave the optimum alone. The slope of V is corrected so that the
     present policy solves its equation exactly at x, or the residual would pass for a gain. And the gain is counted
-    per distance that the surplus moves and not per time, which finds a small retention in a few steps.
+    per distance that the surplus moves and not per time, which finds a small retention in a few steps. Last, a large
+    change must gain more than the cell's residual, so that the policy stays smooth where many are nearly as good.
     """
     equation, present = solution.equation, solution.retention(x)
     income = equation.income(present)[:, None]
     residual = solution.hamiltonian(x, present[:, None])
-    idle = equation.discount * np.diff(solution.edges)[solution.cell(x), None]
+    cell = solution.cell(x)
+    start, width = solution.edges[cell, None], np.diff(solution.edges)[cell, None]
+    probes = (start + width * _PROBES).ravel()
+    noise = np.abs(solution.hamiltonian(probes, solution.retention(probes)[:, None])).reshape(len(x), len(_PROBES))
+    idle = equation.discount * width
     run_off = (equation.reinsurance - equation.premium) / max(equation.reinsurance, 1)
     slow = (0.05 * (present[:, None] + idle)) ** 2
 
@@ -89,18 +101,20 @@ def _merit(solution: Solution, x: Array) -> tuple[Array, Callable[[Array], Array
     def merit(shares: Array) -> Array:
         # With next to no income the slope explains nothing, and the residual is simply taken off.
         blame = equation.income(shares) * income + slow * np.minimum(pace(shares) / pace(present[:, None]), 1)
-        return (solution.hamiltonian(x, shares) - residual * blame / (income**2 + slow)) / pace(shares)
+        gain = (solution.hamiltonian(x, shares) - residual * blame / (income**2 + slow)) / pace(shares)
+        change = (shares - present[:, None]) / (pace(shares) + pace(present[:, None]))
+        return np.asarray(gain - _CAUTION * noise.max(axis=1, keepdims=True) / pace(present[:, None]) * change**2)
 
     return present, merit
 
 
-def _best(solution: Solution, x: Array) -> Array:
-    """The best retention at each surplus. There may be several peaks: scan them all, then climb the highest."""
+def _best(solution: Solution, x: Array, floor: float) -> Array:
+    """The best retention from `floor` up. There may be several peaks: scan them all, then climb the highest."""
     equation, rows = solution.equation, np.arange(len(x))
     covered = np.concatenate([_CLAIMS_COVERED, equation.atoms * (1 + _MARGIN)])
     present, merit = _merit(solution, x)
     fixed = np.tile(np.append(_EVEN, (0.999, 0.01)), (len(x), 1))
-    scan = np.column_stack([fixed, present, np.minimum(x[:, None] / covered, 1)])
+    scan = np.clip(np.column_stack([fixed, present, x[:, None] / covered]), floor, 1)
     heights = merit(scan)
     # Full retention wins ties, which would otherwise be settled by rounding.
     heights[:, 0] += 1e-9 * equation.discount * np.abs(solution(x))
@@ -109,7 +123,7 @@ def _best(solution: Solution, x: Array) -> Array:
     inner = best < 1
     x, scan, share, height = x[inner], scan[inner], best[inner], height[inner]
     _, merit = _merit(solution, x)
-    low = np.where(scan < share[:, None], scan, 0).max(axis=1)
+    low = np.where(scan < share[:, None], scan, floor).max(axis=1)
     high = np.where(scan > share[:, None], scan, 1).min(axis=1)
     for _ in range(15):
         trial = share + _GOLDEN * (np.where(high - share > share - low, high, low) - share)

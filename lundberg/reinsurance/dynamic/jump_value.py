@@ -92,7 +92,7 @@ def evaluate(equation: Equation, retention: Retention, edges: Array, reach: floa
     """Solve on a mesh and on its halves, and split the cells that cause the difference, a few times at most."""
     earlier: Solution | None = None
     for attempt in range(5):
-        coarse, fine = solve_on(equation, retention, edges), solve_on(equation, retention, subdivide(edges, 2))
+        coarse, fine = (solve_on(equation, retention, mesh) for mesh in (edges, subdivide(edges, 2)))
         x = samples(edges)
         values = fine(x)
         difference = values - coarse(x)
