@@ -11,18 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 from lundberg.laws import Law
 from lundberg.laws.lattice import cell_moments
 from lundberg.numerics.arrays import Array, Indices, sums_above, sums_below
-from lundberg.numerics.roots import positive_root
 from lundberg.ruin.curve import RuinCurve
 from lundberg.ruin.ultimate import ultimate_curve
 
 # A probability below this share of the whole ends a march.
 NEGLIGIBLE = 1e-260
 _SHARED_CELLS = 512
+_START = ((0.0, 1.0),)
 
 
 class Cells(NamedTuple):
@@ -63,12 +64,18 @@ class Ladder:
     @cached_property
     def growth(self) -> float:
         """The rate at which the chance of reaching a level falls with its height; 0 unless the business loses."""
-        if self.load <= 1:
+        if self.load <= 1 + 1e-13:
             return 0.0
-        root = positive_root(
-            lambda r: 1 / (self.intensity * self.claims.tail_transform(-r)) - 1, self.intensity, math.inf
-        )
-        return root or 0.0
+
+        def excess(exponent: float) -> float:
+            return self.intensity * self.claims.tail_transform(-self.intensity * math.exp(exponent)) - 1
+
+        high = 1.0
+        for low in (-3.0, -10.0, -40.0, -200.0):
+            if excess(low) > 0:
+                return self.intensity * math.exp(brentq(excess, low, high, xtol=1e-15, maxiter=500))
+            high = low
+        return self.intensity * math.exp(high)
 
     def between(self, low: ArrayLike, high: ArrayLike) -> Array:
         return self.intensity * self.claims.tail_integral(low, high)
@@ -95,7 +102,7 @@ class History(NamedTuple):
 
     span: float
     rises: Array
-    jumps: tuple[tuple[float, float], ...] = ((0.0, 1.0),)
+    jumps: tuple[tuple[float, float], ...] = _START
 
     def coarsened(self) -> Array:
         """The rises over cells twice as wide. Near zero, where they are uneven, their centre of mass is kept."""
@@ -174,6 +181,15 @@ def carried(kernel: Array, known: Array) -> Array:
     return np.convolve(kernel[1:], known, "valid") if len(known) else np.zeros(len(kernel))
 
 
+def _renewed(kernel: Array, given: Array) -> Array:
+    """The solution of x = given + kernel ∗ x. An FFT would lose the small terms."""
+    count = len(given)
+    if count <= 128:
+        return np.asarray(lfilter([1.0], np.append(1 - kernel[0], -kernel[1:count]), given))
+    first = _renewed(kernel, given[: count // 2])
+    return np.concatenate([first, _renewed(kernel, given[count // 2 :] + carried(kernel[:count], first))])
+
+
 class March:
     """Extends φ while one business is held: from `start`, or else from φ(0) = 1."""
 
@@ -188,9 +204,10 @@ class March:
         span, known, edges = next_cells(last, first_span, self._count)
         cells = self._ladder.cells(span, self._count)
         kernel = cells.kernel
-        forcing = last.forcing(self._ladder, edges[:-1], edges[1:]) if last else cells.area
-        recursion = np.append(1 - kernel[0], -kernel[1 : len(forcing)])
-        rises = lfilter([1.0], recursion, forcing + carried(kernel, known))
+        forcing = cells.area[len(known) :]
+        if last and last.jumps != _START:
+            forcing = last.forcing(self._ladder, edges[:-1], edges[1:])
+        rises = _renewed(kernel, forcing + carried(kernel, known))
         self.stretches.append(Stretch(edges, rises, rises - forcing, np.gradient(rises - forcing)))
         whole = np.append(known, rises)
         self.histories.append(History(span, whole, last.jumps) if last else History(span, whole))
@@ -202,7 +219,8 @@ class March:
         return self
 
     def _spent(self) -> bool:
-        return self._ladder.profitable and abs(self.remainder()) < NEGLIGIBLE
+        faint = abs(self.histories[-1].rises[-1]) < NEGLIGIBLE
+        return bool(faint and self._ladder.profitable and abs(self.remainder()) < NEGLIGIBLE)
 
     def remainder(self) -> float:
         return self.histories[-1].remainder(self._ladder)

@@ -32,11 +32,15 @@ def refined(solve: Callable[[int], Array], tolerance: float, rounding: float, co
 def _extrapolated(logs: Array, rounding: float) -> Bounded:
     steps = np.diff(logs, axis=0)
     limits = logs[1:] + steps / 3
-    earlier, latest = np.abs(np.diff(limits, axis=0))
-    spread = np.maximum(2 * latest, earlier / 5)
+    earlier, latest = np.diff(limits, axis=0)
+    # Extrapolated values whose changes shrink about sixteenfold are left with a fifteenth of the last change.
+    fourth_order = np.abs(earlier - 15 * latest) <= 4 * np.abs(latest)
+    spread = np.where(fourth_order, np.abs(latest) / 2, np.maximum(2 * np.abs(latest), np.abs(earlier) / 5))
     # Unless the steps shrink fourfold, the extrapolation itself is in doubt.
     orderly = np.abs(steps[-2] - 4 * steps[-1]) <= 0.3 * np.abs(steps[-1])
     spread += np.where(orderly, 0.0, np.abs(steps[-1]))
+    # Errors of different orders can cancel by chance.
+    spread += np.minimum(0.03 * np.abs(steps[-1]), 3e-8)
     value = np.exp(np.minimum(limits[-1], 0.0))
     error = np.minimum(value * (np.expm1(np.minimum(spread, 700.0)) + rounding), 1.0)
     return Bounded(np.where(value > UNDERFLOW, value, 0.0), np.maximum(error, UNDERFLOW))

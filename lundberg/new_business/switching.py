@@ -10,6 +10,7 @@ from lundberg.numerics.arrays import Array, Indices, Mask
 
 # Slopes this close count as equal, and then the extra business is not held.
 _TIE = 1e-10
+_MOST_SPLITS = 48
 _PARTS = np.linspace(0, 1, 9)
 # Switches are sought until ruin is this much less likely than at any capital asked, or this many times as far out.
 _FAINT = 1e-13
@@ -70,7 +71,11 @@ def _extend(
     swings, forced_gaps = (np.abs(np.diff(tails)) * span / count).tolist(), (forcing[1] - forcing[0]).tolist()
     rises, smooth, held = np.zeros(new), np.empty((2, new)), np.zeros(new, dtype=bool)
     splits: dict[int, tuple[Stretch, Mask]] = {}
-    last_gap = 0.0
+    # In these cells the last two gaps between the slopes do not predict the next.
+    rough = np.diff(merged.claims.kinks.searchsorted(edges, side="right")) > 0
+    rough[1:] |= rough[:-1]
+    rough[0] |= span / count < merged.scale
+    last_gap, last_whole, attempts = 0.0, math.nan, 0
     for cell in range(new):
         idle, busy = (given[:, cell] + backward[:, new - 1 - cell :] @ rises[:cell]).tolist()
         without = idle / (1 - own_idle) if own_idle < 1 else math.inf
@@ -80,8 +85,10 @@ def _extend(
         smooth[0, cell], smooth[1, cell] = idle, busy = idle + own_idle * rise, busy + own_held * rise
         gap = busy - idle - forced_gaps[cell]
         bend, last_gap = gap - last_gap if cell else bend, gap
-        doubt = 0.5 * abs(bend) + swings[cell]
-        if abs(busy - idle) < doubt and doubt > _TIE * rise > NEGLIGIBLE:
+        doubt = 0.5 * abs(bend) + swings[cell] if rough[cell] else 0.6 * abs(busy - idle - last_whole)
+        last_whole = busy - idle
+        if abs(busy - idle) < doubt and doubt > _TIE * rise > NEGLIGIBLE and attempts < _MOST_SPLITS:
+            attempts += 1
             means = smooth[:, cell] - forcing[:, cell]
             piece, chosen = _split(base, merged, edges[cell], edges[cell + 1], means, bend)
             if (chosen != holds).any():

@@ -7,6 +7,7 @@ density (λ/c)·E[exp(−Φ(X − y)); X > y], of mass 1, which takes the place 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lundberg.errors import InputError
 from lundberg.new_business.mesh import Cells, Ladder, March, march_to
 from lundberg.numerics.arrays import Array
 
@@ -56,6 +57,8 @@ class Descent(Ladder):
 def waiting_ruin(base: Ladder, merged: Ladder, buy: float, capital: Array, count: int) -> Array:
     """On a mesh of `count` cells a span. The merged business is profitable, and the base has a positive premium."""
     descent, holding = Descent(base), march_to(buy, merged, count, min(base.scale, merged.scale))
+    if abs(descent.tail(0.0) - 1) > 1e-10:
+        raise InputError("/base/claims", "the tail is too heavy to solve; /v1/simulations/new-business simulates it")
     below, past, rest = holding.profile(), holding.histories[-1], holding.remainder()
     if past.span < buy:
         return np.asarray(np.where(capital < buy, below.above(capital), 0.0) * (1 - merged.load))
