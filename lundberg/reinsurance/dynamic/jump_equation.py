@@ -211,8 +211,9 @@ def _quadrature(equation: Equation, retention: Retention, edges: Array) -> tuple
 def _steep_sizes(claims: Law) -> Array:
     """Where the tail is abrupt without an atom: a few jumps of the density, and the body of a narrow law."""
     kinks = np.setdiff1d(claims.kinks, claims.atoms.values)
-    body = claims.quantile([1e-4, 0.1, 0.5, 0.9, 1 - 1e-4]) if claims.variance < 0.2 * claims.expectation**2 else []
-    return np.union1d(kinks if len(kinks) <= 6 else [], body if len(claims.atoms.values) == 0 else [])
+    narrow = claims.variance < 0.2 * claims.expectation**2 and not len(claims.atoms.values)
+    body = claims.quantile([1e-4, 0.1, 0.5, 0.9, 1 - 1e-4]) if narrow else np.empty(0)
+    return np.union1d(kinks if len(kinks) <= 6 else [], body)
 
 
 def _position(edges: Array, cell: NDArray[np.intp], x: Array) -> Array:

@@ -1,7 +1,7 @@
 """The improvement step of policy iteration: the retention table that is best against a given value function."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,8 @@ _CAUTION = 1.0
 _GOLDEN = 0.381966
 
 
-class Table(NamedTuple):
+@dataclass(frozen=True)
+class Table:
     """Retentions that are linear between knots and constant beyond the last. A repeated knot is a jump."""
 
     knots: Array
@@ -47,10 +48,12 @@ def improve(solution: Solution, floor: float = 0.0) -> Table:
     x = x[np.diff(solution.edges) > 2 * TRAP_WIDTH * x]
     shares = _best(solution, x, floor)
     # At zero a negative income is ruin at once, which the slope of V does not show.
-    equation, first = solution.equation, solution.retention(np.zeros(1))
-    survives = equation.income(first)[0] > 0 and solution(np.zeros(1))[0] > equation.bankruptcy
+    equation, first, start = solution.equation, solution.retention(np.zeros(1)), solution(np.zeros(1))[0]
+    survives = equation.income(first)[0] > 0 and start > equation.bankruptcy
     if equation.income(shares[:1])[0] < 0 < equation.premium and (survives or equation.bankruptcy < 0):
         shares[0] = 1
+    if equation.premium < equation.reinsurance and equation.income(first)[0] >= 0 and start < equation.bankruptcy:
+        shares[0] = 0
     width = np.diff(x)
     slope = np.diff(shares) / width
     left, right = np.append(0, slope[:-1]), np.append(slope[1:], 0)
@@ -73,7 +76,33 @@ def improve(solution: Solution, floor: float = 0.0) -> Table:
     high, above = np.where(bend, low, high), np.where(bend, below, above)
     x = np.insert(x, np.repeat(where + 1, 2), np.repeat(high, 2))
     shares = np.insert(shares, np.repeat(where + 1, 2), np.column_stack([below, above]).ravel())
-    return Table(np.append(0.0, x), np.append(shares[0], shares)).pruned()
+    return _move_divides(solution, Table(np.append(0.0, x), np.append(shares[0], shares))).pruned()
+
+
+def _move_divides(solution: Solution, table: Table) -> Table:
+    """Move each level from which the surplus falls on one side and rises on the other to where V is continuous.
+
+    At a misplaced divide V has a step, which no slope shows. The move is Newton's, for the meeting of the two sides.
+    """
+    equation, edges, knots, shares = solution.equation, solution.edges, table.knots, table.shares
+    width, (level, linear, square) = np.diff(edges), solution.coefficients.T
+    rising = equation.income(solution.retention(edges[:-1] + width / 2)) > 0
+    for below in np.flatnonzero(~rising[:-1] & rising[1:]):
+        above, divide = below + 1, edges[below + 1]
+        rises = equation.income(shares) > 0
+        turns = np.flatnonzero(~rises[:-1] & rises[1:])
+        near = turns[(knots[turns + 1] >= divide - width[below]) & (knots[turns] <= divide + width[above])]
+        if not len(near):
+            continue
+        excess = level[below] + linear[below] + square[below] - (level[above] - linear[above] + square[above])
+        kink = (linear[above] - 3 * square[above]) / width[above] - (linear[below] + 3 * square[below]) / width[below]
+        move = excess / (2 * kink) if kink > 0 else np.sign(excess) * width[below]
+        target, turn = divide + np.clip(move, -divide / 2, max(divide, 1.0)), near[0]
+        order = np.arange(len(knots))
+        left, right = (order <= turn) & (knots < target), (order > turn) & (knots > target)
+        knots = np.concatenate([knots[left], [target, target], knots[right]])
+        shares = np.concatenate([shares[left], shares[turn : turn + 2], shares[right]])
+    return Table(knots, shares)
 
 
 def _merit(solution: Solution, x: Array) -> tuple[Array, Callable[[Array], Array]]:
