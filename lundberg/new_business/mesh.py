@@ -203,7 +203,7 @@ class March:
         last = self.histories[-1] if self.histories else None
         span, known, edges = next_cells(last, first_span, self._count)
         cells = self._ladder.cells(span, self._count)
-        kernel = cells.kernel
+        kernel, known = cells.kernel, self._settled(span, known)
         forcing = cells.area[len(known) :]
         if last and last.jumps != _START:
             forcing = last.forcing(self._ladder, edges[:-1], edges[1:])
@@ -211,6 +211,10 @@ class March:
         self.stretches.append(Stretch(edges, rises, rises - forcing, np.gradient(rises - forcing)))
         whole = np.append(known, rises)
         self.histories.append(History(span, whole, last.jumps) if last else History(span, whole))
+
+    def _settled(self, span: float, known: Array) -> Array:
+        """The known rises from which a new span starts."""
+        return known
 
     def reach(self, level: float) -> "March":
         """Go on to `level`, or until nothing is left to add."""

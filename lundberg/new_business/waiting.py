@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lundberg.errors import InputError
-from lundberg.new_business.mesh import Cells, Ladder, March, march_to
+from lundberg.new_business.mesh import Cells, History, Ladder, March, march_to
 from lundberg.numerics.arrays import Array
 
 # Where the quadrature is cut after each point, in units of 1/Φ.
@@ -53,6 +53,26 @@ class Descent(Ladder):
         mean = (self._base.cells(span, count).area - area) / steep if steep > 1e-4 else (left + 4 * middle + right) / 6
         return Cells(area, mean - right)
 
+    def excess(self, history: History) -> tuple[float, float]:
+        """φ at the end of `history` less its mean after a fall, and the weight of the last cell in that."""
+        span, count = history.span, len(history.rises)
+        means = self.tail(span * (np.arange(1, count + 1) / count)) + self.cells(span, count).lean
+        direct = sum(size * float(self.tail(span - at)) for at, size in history.jumps)
+        return direct + float(means @ history.rises[::-1]), float(means[0])
+
+
+class _Wait(March):
+    """Survival is its own mean over a fall. Coarser cells upset that balance, and φ would then drift for ever."""
+
+    def __init__(self, descent: Descent, count: int, start: History) -> None:
+        self._descent = descent
+        super().__init__(descent, count, start.span, start)
+
+    def _settled(self, span: float, known: Array) -> Array:
+        excess, nearest = self._descent.excess(History(span / 2, known, self.histories[-1].jumps))
+        known[-1] -= excess / nearest
+        return known
+
 
 def waiting_ruin(base: Ladder, merged: Ladder, buy: float, capital: Array, count: int) -> Array:
     """On a mesh of `count` cells a span. The merged business is profitable, and the base has a positive premium."""
@@ -63,9 +83,8 @@ def waiting_ruin(base: Ladder, merged: Ladder, buy: float, capital: Array, count
     if past.span < buy:
         return np.asarray(np.where(capital < buy, below.above(capital), 0.0) * (1 - merged.load))
     # Survival just above the buy level is its mean over the first fall.
-    means = descent.tail(buy * (np.arange(1, count + 1) / count)) + descent.cells(buy, count).lean
-    jump = -float(descent.tail(buy) + means @ past.rises[::-1])
+    jump = -descent.excess(past)[0]
     start = past._replace(jumps=(*past.jumps, (buy, jump)))
-    idle = March(descent, count, buy, start).reach(float(capital.max())).profile()
+    idle = _Wait(descent, count, start).reach(float(capital.max())).profile()
     ruin = rest + np.where(capital < buy, below.above(capital), -jump - idle.below(capital))
     return np.asarray(ruin * (1 - merged.load))

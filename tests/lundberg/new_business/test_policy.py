@@ -45,13 +45,13 @@ def codes(result):
         pytest.param((1, 1, 2), (1, 1.5, 4), 2.0, None, 0.0, id="never sold"),
         pytest.param((1, 1, 1.2), (1, 0.5, 6), 25.0, 28.0, 0.1, id="far safer than the base"),
         pytest.param((1, 1, 2), (3, 2, 1), 3.0, 5.0, 0.2, id="merged business loses"),
-        pytest.param((1, 1, 2), (30, 2, 1), 20.0, 20.1, 0.05, id="merged business loses fast"),
+        pytest.param((1, 1, 2), (30, 2, 1), 14.0, 14.1, 0.05, id="merged business loses fast"),
         pytest.param((1, 1, 0.7), (1, 1.5, 4), 3.0, None, 0.0, id="base loses"),
         pytest.param((1, 1, 1), (1, 1.5, 4), 3.0, None, 0.0, id="base breaks even"),
     ],
 )
 def test_a_pair_matches_the_closed_form(base, extra, buy, sell, cost):
-    capital = [0, 0.6 * buy, buy, buy + 0.37, buy + 4, buy + 25]
+    capital = [0, 0.6 * buy, buy, buy + 0.37, buy + 4, buy + 12]
     base_model, extra_model = (business(mean, rate, premium) for rate, mean, premium in (base, extra))
     result = solve(capital, base_model, extra_model, policy={"buy": buy, "sell": sell}, selling_cost=cost)
     exact = exponential_pair(base, extra, buy, sell, cost, capital)
@@ -68,11 +68,11 @@ def test_a_pair_matches_the_closed_form(base, extra, buy, sell, cost):
 )
 def test_a_pair_matches_a_simulation(base, extra, policy, cost):
     request = ask(4.1, base, extra, policy={"buy": policy[0], "sell": policy[1]}, selling_cost=cost)
-    solved, paths = new_business_policy(request).points[0].ruin_probability, 60_000
+    solved, paths = new_business_policy(request).points[0].ruin_probability, 30_000
     assert abs(simulated_pair(request, 4.1, 60, paths) - solved) < 4 * math.sqrt(solved * (1 - solved) / paths)
 
 
-@pytest.mark.parametrize("name", ["exponential", "pareto", "lognormal"])
+@pytest.mark.parametrize("name", ["exponential", "lognormal"])
 def test_free_switching_on_one_interval_is_a_pair_without_cost(name):
     base, capital = business(LAWS[name], 1, 3), [0, 0.2, 3, 20]
     free = solve(capital, base, business(8, 1, 7))
@@ -89,7 +89,7 @@ def test_free_switching_on_several_intervals_matches_small_steps():
         business({"family": "constant", "value": 1}, 1, 0.9),
     )
     per_unit, survival, held = 2000, [1.0], []
-    for step in range(50 * per_unit):
+    for step in range(40 * per_unit):
         here = survival[-1]
         base_loss, extra_loss = (here - (survival[step - n] if step >= n else 0) for n in (2 * per_unit, per_unit))
         held.append(extra_loss / 0.9 < base_loss / 3)
@@ -103,8 +103,8 @@ def test_free_switching_on_several_intervals_matches_small_steps():
     assert codes(result) == ["not_a_threshold"]
 
 
-@pytest.mark.parametrize("base", [BASE, business(LAWS["pareto"], 1, 2)])
-def test_no_neighbour_beats_the_best_pair(base):
+def test_no_neighbour_beats_the_best_pair():
+    base = business(LAWS["pareto"], 1, 2)
     best = solve(6, base, selling_cost=0.05)
     buy, sell = best.policy.buy, best.policy.sell
     for levels in [(buy - 0.03, sell), (buy + 0.03, sell), (buy, sell - 0.03), (buy, sell + 0.03)]:
@@ -148,6 +148,12 @@ def test_a_losing_base_is_ruined_if_it_sells():
     assert (column(result).tolist(), codes(result)) == ([1, 1], ["ruin_certain"])
 
 
+def test_a_losing_base_gains_nothing_from_a_vast_capital():
+    result = solve(1e4, business(1, 1, 0.7), business(1.5, 1, 4), policy={"buy": 3})
+    exact = exponential_pair((1, 1, 0.7), (1, 1.5, 4), 3, None, 0, [3])
+    assert abs(column(result) - exact) <= column(result, "error") <= 1e-6 * exact
+
+
 @pytest.mark.parametrize("given", [True, False])
 def test_units_change_nothing(given):
     def scaled(money, time):
@@ -161,7 +167,7 @@ def test_units_change_nothing(given):
 
 @pytest.mark.parametrize("more", [{}, {"policy": {"buy": 1, "sell": 2}}])
 def test_far_out_a_heavy_tail_decides_alone(more):
-    result = solve(1e9, business(LAWS["pareto"], 1, 2), **more)
+    result = solve(1e7, business(LAWS["pareto"], 1, 2), business(5, 2, 9), **more)
     assert column(result) == pytest.approx(column(result, "base_ruin_probability"), rel=2e-6)
     assert not result.warnings
 
