@@ -10,7 +10,8 @@ refinement of the policy gained, which stands for the gain still to be had. It i
 Claims with many atoms give a saw-toothed policy, of which only the largest teeth are followed; the error may then
 exceed the tolerance. The retention is less accurate than the value, which is flat about the best policy.
 Under a heavy penalty the best course can be to hold the surplus at one level by alternating between two shares ever
-faster. A table can only rest there at the share whose premium is zero, and the error includes what that loses.
+faster. A table can only rest there at the share whose premium is zero, and the error includes what that loses,
+which can be a large part of the value. The error is also large where |V| is many orders below its size nearby.
 The discount rate must be between 1e-13 and 1e9 times the claim rate.
 """
 
@@ -115,6 +116,11 @@ def _least_surplus(equation: Equation) -> float:
     return max(min(0.02, equation.discount / stake, 0.1 * rate / equation.discount), 1e-11)
 
 
+def _rising_share(equation: Equation) -> float:
+    """The least share that leaves a clearly positive income; zero if there is none."""
+    return min(1.001 * (1 - equation.premium / equation.reinsurance), 1.0) if equation.premium > 0 else 0.0
+
+
 def _value_on(equation: Equation, table: Table, base: Array) -> Solution:
     return solve_on(equation, table, fitted_mesh(equation, table, base, table.jumps), alternate=True)
 
@@ -132,6 +138,12 @@ def _iterate(
     for step in range(1, steps + 1):
         tables.append(improve(solutions[-1], floor))
         solutions.append(_value_on(equation, tables[-1], base))
+        # Where V is flat to rounding, a step can stray into negative incomes that the surplus then cannot pass.
+        collapsed = np.min((solutions[-1](x) - solutions[-2](x)) / size) < -0.3
+        if collapsed and floor < _rising_share(equation) <= tables[-2].shares.min():
+            floor = _rising_share(equation)
+            tables[-1] = improve(solutions[-2], floor)
+            solutions[-1] = _value_on(equation, tables[-1], base)
         scores.append(float(np.mean(solutions[-1](x) / size)))
         if _agree(solutions[-1], solutions[-2], x, tolerance):
             best = step if scores[step] > scores[best] - tolerance else best
@@ -148,8 +160,7 @@ def _safest(equation: Equation, table: Table, base: Array, x: Array, tolerance: 
     values, plain = solve_on(equation, table, edges)(x), _value_on(equation, _NO_REINSURANCE, base)(x)
     gain = (values - plain) / magnitude(np.maximum(values, plain))[:, None]
     if gain.min() < -tolerance and has_traps(equation, table, edges):
-        rising = min(1.001 * (1 - equation.premium / equation.reinsurance), 1.0)
-        return _iterate(equation, _NO_REINSURANCE, base, x, _STEPS[1], tolerance, floor=rising)[0]
+        return _iterate(equation, _NO_REINSURANCE, base, x, _STEPS[1], tolerance, _rising_share(equation))[0]
     return table if gain.max() >= -gain.min() else _NO_REINSURANCE
 
 

@@ -149,7 +149,12 @@ def _best(solution: Solution, x: Array, floor: float) -> Array:
     heights[:, 0] += 1e-9 * equation.discount * np.abs(solution(x))
     pick = heights.argmax(axis=1)
     best, height = scan[rows, pick], heights[rows, pick]
-    inner = best < 1
+    # V can fall only where ruin is worth more. Elsewhere a falling slope is the mesh's error, and no guide.
+    level, linear, square = solution.coefficients[solution.cell(x)].T
+    blind = (linear < 3 * np.abs(square)) & (np.minimum(level, solution(x)) > equation.bankruptcy)
+    blind &= np.diff(solution.edges)[solution.cell(x)] > present
+    best[blind] = np.maximum(present[blind], floor)
+    inner = (best < 1) & ~blind
     x, scan, share, height = x[inner], scan[inner], best[inner], height[inner]
     _, merit = _merit(solution, x)
     low = np.where(scan < share[:, None], scan, floor).max(axis=1)
