@@ -17,7 +17,7 @@ NEGLIGIBLE_MASS = 1e-290
 
 def conditioned(law: Law, low: float, high: float) -> Law:
     """The law of X given low < X ≤ high, which must be possible."""
-    if law.cdf(low) == 0 and high >= law.support[1]:
+    if low <= law.support[0] and law.cdf(low) == 0 and high >= law.support[1]:
         return law
     if isinstance(law, DiscreteFormulas):
         values, masses = law.atoms

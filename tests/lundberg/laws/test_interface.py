@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from lundberg.treaties import Treaty
+from lundberg.treaties import ExcessOfLoss, Treaty
 from tests.laws import INFINITE_MEANS, LAWS, parse_law, treaties
 
 parse_treaty = TypeAdapter(Treaty).validate_python
@@ -82,3 +82,11 @@ def test_mgf_splits_and_differentiates(family):
             slope = (law.mgf(r * (1 + 1e-5)) - law.mgf(r * (1 - 1e-5))) / (2e-5 * r)
             assert slope == pytest.approx(law.mgf(r, 1), rel=1e-6)
             assert law.tail_transform(r * 1e-11) == pytest.approx(law.expectation, rel=1e-9)
+
+
+def test_a_layer_far_below_the_claims_leaves_no_negative_payment():
+    treaty = ExcessOfLoss(retention=0.7, limit=2, retained_above=0.25, loading=0.3)
+    kept = treaty.retain(parse_law({"family": "lognormal", "mean": 1e6, "sd": 100}))
+    assert kept.support[0] == pytest.approx(1.2)
+    assert kept.quadrature().nodes.min() > 0
+    assert kept.expectation == pytest.approx(1e6 - 1.5, rel=1e-12)
