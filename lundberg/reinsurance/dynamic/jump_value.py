@@ -10,7 +10,7 @@ from lundberg.budget import seconds_left
 from lundberg.numerics.arrays import Array, Bounded, Mask
 from lundberg.reinsurance.dynamic.jump_equation import Equation, Retention, Solution, solve_on
 
-_BASE_CELLS = 80
+_BASE_CELLS = 90
 _MOST_CELLS = 330
 _MOST_BREAKS = 40
 _SAMPLES = np.array([1e-6, 0.15, 0.35, 0.5, 0.65, 0.85, 1 - 1e-6])
@@ -41,13 +41,22 @@ class Valuation(NamedTuple):
 
 
 def base_mesh(equation: Equation, least: float, reach: float, level: int = 0) -> Array:
-    """Even below `least`, geometric above, and coarser where V is nearly linear. Each level halves the cells."""
+    """Even below `least`, geometric above, and coarser where V is nearly linear. Each level halves the cells.
+
+    More cells go to the stretch over which the cost of ruin decays exponentially until it no longer matters.
+    Cheap reinsurance needs none: its best policy makes that decay a power of the surplus.
+    """
     bend = 2 * equation.span
     top = 40 * equation.span + 4 * min(reach, 1e9 * equation.span)
-    middle, end = np.log1p(bend / least), np.log1p(top / least)
-    length = middle + (end - middle) / 2
-    steps = np.linspace(0, length, min(int(length / 0.45) + 1, _BASE_CELLS) * 2**level + 1)
-    return least * np.expm1(steps + np.maximum(steps - middle, 0))
+    loading = max(equation.premium - 1, 0)
+    decay = loading / (equation.premium * equation.table[-1, -1]) if loading else 0.0
+    folds = np.log1p(loading * decay / equation.discount)
+    logs = np.linspace(0, np.log1p(top / least), 20_001)
+    lengths = logs - np.maximum(logs - np.log1p(bend / least), 0) / 2
+    if folds > 3 and equation.reinsurance > equation.premium:
+        lengths += 0.6 * folds * np.tanh(least * np.expm1(logs) * decay / folds)
+    steps = np.linspace(0, lengths[-1], min(int(lengths[-1] / 0.45) + 1, _BASE_CELLS) * 2**level + 1)
+    return least * np.expm1(np.interp(steps, lengths, logs))
 
 
 def fitted_mesh(equation: Equation, retention: Retention, base: Array, jumps: Array) -> Array:
