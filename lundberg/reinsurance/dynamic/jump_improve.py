@@ -149,10 +149,11 @@ def _best(solution: Solution, x: Array, floor: float) -> Array:
     heights[:, 0] += 1e-9 * equation.discount * np.abs(solution(x))
     pick = heights.argmax(axis=1)
     best, height = scan[rows, pick], heights[rows, pick]
-    # V can fall only where ruin is worth more. Elsewhere a falling slope is the mesh's error, and no guide.
+    # V can fall only where ruin is worth more. Elsewhere a falling slope is the mesh's error, which would
+    # make a negative income look good.
     level, linear, square = solution.coefficients[solution.cell(x)].T
     blind = (linear < 3 * np.abs(square)) & (np.minimum(level, solution(x)) > equation.bankruptcy)
-    blind &= np.diff(solution.edges)[solution.cell(x)] > present
+    blind &= (np.diff(solution.edges)[solution.cell(x)] > present) & (equation.reinsurance > equation.premium)
     best[blind] = np.maximum(present[blind], floor)
     inner = (best < 1) & ~blind
     x, scan, share, height = x[inner], scan[inner], best[inner], height[inner]
