@@ -1,0 +1,1 @@
+"""Ultimate ruin under Poisson arrivals, with a premium that depends on the surplus."""
