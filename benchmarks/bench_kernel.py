@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -26,11 +27,17 @@ LAWS: list[tuple[dict[str, Any], Draw, float | None]] = [
     ({"family": "lognormal", "meanlog": -0.5, "sdlog": 1.0}, lambda rng, shape: rng.lognormal(-0.5, 1.0, shape), 10),
     ({"family": "gamma", "shape": 0.5, "scale": 2.0}, lambda rng, shape: rng.gamma(0.5, 2.0, shape), None),
 ]
+EXTENSIONS: dict[str, dict[str, Any]] = {
+    "a common shock": {"common_shock": {"probability": 0.1}},
+    "volatility": {"volatility": 1.0},
+    "interest": {"interest": 0.01},
+    "volatility and random interest": {"volatility": 1.0, "interest": 0.01, "interest_volatility": 0.05},
+}
 
 
 def request(claims: dict[str, Any], paths: int, **changes: Any) -> dict[str, Any]:
     model = {"claims": claims, "arrivals": {"process": "poisson", "rate": 1.0}, "premium": {"rate": PREMIUM}}
-    return {"model": model, "capital": CAPITAL, "horizon": HORIZON, "paths": paths} | changes
+    return {"model": model, "capital": CAPITAL, "horizon": HORIZON, "paths": paths, "estimator": "crude"} | changes
 
 
 def with_numpy(draw: Draw) -> float:
@@ -82,6 +89,12 @@ def in_process() -> Iterator[Row]:
         return best_of(lambda: with_kernel(request(EXPONENTIAL, KERNEL_PATHS, capital=capital)), 3, time.process_time)
 
     yield Row("time for 100 capitals over one", seconds({"start": 1, "stop": 100, "step": 1}) / seconds(100), "×")
+
+    for name, extension in EXTENSIONS.items():
+        body = request(EXPONENTIAL, NUMPY_PATHS, capital=100)
+        body["model"] |= extension
+        spent = best_of(partial(with_kernel, body), 3, time.process_time)
+        yield Row(f"each expected claim with {name}", spent / NUMPY_PATHS / HORIZON * 1e9, "ns")
 
 
 def run() -> Iterator[Row]:

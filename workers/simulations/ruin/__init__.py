@@ -1,1 +1,1 @@
-"""Ruin within a horizon, by simulation."""
+"""Ruin by simulation, within a horizon or ultimate."""

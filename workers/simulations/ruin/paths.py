@@ -97,11 +97,17 @@ def _apply_plan(bands: Array, premiums: Array, times: Array, claims: Array) -> N
     """Turn gross claims into net claims less net premiums."""
     for index in range(claims.size):
         period = uint64(min(int(times[index % LANES]) + index // LANES, premiums.size - 1))
-        band = uint64(0)
-        for higher in range(1, bands.shape[1]):
-            band += uint64(claims[index] > bands[period, higher, 0])
-        start, kept, share = bands[period, band, 0], bands[period, band, 1], bands[period, band, 2]
-        claims[index] = kept + share * (claims[index] - start) - premiums[period]
+        claims[index] = retained(bands, period, claims[index]) - premiums[period]
+
+
+@kernel(inline=True, allocates=False)
+def retained(bands: Array, period: uint64, claim: float) -> float:
+    """The insurer's part of a gross claim in a period of a plan."""
+    band = uint64(0)
+    for higher in range(1, bands.shape[1]):
+        band += uint64(claim > bands[period, higher, 0])
+    start, kept, share = bands[period, band, 0], bands[period, band, 1], bands[period, band, 2]
+    return kept + share * (claim - start)
 
 
 @kernel(inline=True, allocates=False)

@@ -10,6 +10,7 @@ from workers.simulations.table import SIMULATIONS
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 TABULATED_EXPONENTIAL = {"family": "gamma", "shape": 1, "mean": 1}
 RARELY_LONG = {"family": "empirical", "values": [0, 1e12], "weights": [1 - 1e-12, 1e-12]}
+HALF = {"type": "quota_share", "retained": 0.5, "loading": 0}
 POISSON, PERIODIC = {"process": "poisson", "rate": 1}, {"process": "periodic"}
 
 
@@ -24,7 +25,7 @@ def renewal(law):
 def simulation(claims=EXPONENTIAL, arrivals=POISSON, premium=1.1, extra=None, **request):
     model = {"claims": claims, "arrivals": arrivals, "premium": {"rate": premium}, **(extra or {})}
     kind = SIMULATIONS["ruin"]
-    return kind(kind.request_type.model_validate({"model": model, "paths": 50_000, **request}))
+    return kind(kind.request_type.model_validate({"model": model, "paths": 50_000, "estimator": "crude", **request}))
 
 
 def run(*arguments, **request):
@@ -166,12 +167,64 @@ def test_no_ruin_before_the_first_period_ends(extra):
         ("/horizon", {"horizon": 1e12}),
         ("/horizon", {"horizon": 1e40, "arrivals": PERIODIC}),
         ("/horizon", {"horizon": 1, "arrivals": renewal(RARELY_LONG)}),
-        ("/model/volatility", {"horizon": 1, "extra": {"volatility": 1}}),
-        ("/model/interest", {"horizon": 1, "extra": {"interest": 0.03}}),
-        ("/model/common_shock", {"horizon": 1, "extra": {"common_shock": {"probability": 0.1}}}),
+        ("/horizon", {"horizon": 1000, "extra": {"interest": -1}}),
+        ("/horizon", {"horizon": 1, "extra": {"interest": 1e9, "volatility": 1}}),
+        ("/horizon", {"estimator": "auto", "extra": {"interest": 0.1, "interest_volatility": 0.1}}),
+        ("/horizon", {"estimator": "auto", "arrivals": PERIODIC, "extra": {"reinsurance_plan": [HALF]}}),
     ],
 )
 def test_refusals_name_the_field(pointer, fields):
     with pytest.raises(InputError) as refusal:
         simulation(capital=1, **fields)
     assert refusal.value.pointer == pointer
+
+
+@pytest.mark.parametrize(
+    ("probability", "code", "fields"),
+    [
+        (1, "ruin_certain", {"premium": 1}),
+        (1, "ruin_certain", {"premium": 0.9, "extra": {"volatility": 1}}),
+        (1, "ruin_certain", {"premium": 5, "extra": {"interest": -0.01}}),
+        (1, "ruin_certain", {"premium": 5, "extra": {"interest_volatility": 0.1}}),
+        (1, "ruin_certain", {"extra": {"common_shock": {"probability": 0.5, "claims": constant(2)}}}),
+        (0, "ruin_impossible", {"claims": constant(1), "arrivals": PERIODIC, "premium": 1}),
+        (0, "ruin_impossible", {"extra": {"interest": -0.1, "reinsurance": HALF | {"retained": 0}}, "horizon": 5}),
+    ],
+)
+def test_certain_or_impossible_ruin_is_exact(probability, code, fields):
+    result = run(capital=[0, 1e9], estimator="auto", paths=10**12, **fields)
+    assert (result.method, result.paths, codes(result)) == ("exact", 0, {code})
+    assert {(point.ruin_probability.low, point.ruin_probability.high) for point in result.points} == {
+        (probability,) * 2
+    }
+
+
+@pytest.mark.parametrize(
+    "extra", [{"volatility": 1}, {"interest": -0.5}, {"common_shock": {"probability": 0.1, "claims": EXPONENTIAL}}]
+)
+def test_small_claims_do_not_hide_other_causes_of_ruin(extra):
+    result = run(constant(1), PERIODIC, 1, extra, capital=0, horizon=3, estimator="auto", paths=1000)
+    assert result.points[0].ruin_probability.low > 0
+
+
+@pytest.mark.parametrize("extra", [{}, {"volatility": 1, "interest": 0.02, "interest_volatility": 0.1}])
+@pytest.mark.parametrize("arrivals", [POISSON, PERIODIC])
+def test_sample_paths_run_to_ruin_or_the_horizon(arrivals, extra):
+    request = {"capital": [8, 1], "horizon": 2000, "paths": 100}
+    result = run(EXPONENTIAL, arrivals, 1.05, extra, sample_paths=40, **request)
+    assert result.points == run(EXPONENTIAL, arrivals, 1.05, extra, **request).points
+    assert result.sample_paths[:3] == run(EXPONENTIAL, arrivals, 1.05, extra, sample_paths=3, **request).sample_paths
+    assert len(result.sample_paths) == 40
+    assert {path.ruined for path in result.sample_paths} == {False, True}
+    for path in result.sample_paths:
+        assert (path.time[0], path.surplus[0]) == (0, 8)
+        assert path.time == sorted(path.time)
+        assert len(path.time) == len(path.surplus) <= 403
+        assert min(path.surplus[:-1]) >= 0
+        assert path.surplus[-1] <= 0 if path.ruined else path.time[-1] == pytest.approx(2000)
+
+
+def test_a_sample_path_shows_each_claim_and_says_where_it_is_cut():
+    (path,) = run(constant(3), renewal(constant(1)), 2, capital=1.5, horizon=5, sample_paths=1).sample_paths
+    assert (path.time, path.surplus) == ([0, 1, 1, 2, 2], [1.5, 3.5, 0.5, 2.5, -0.5])
+    assert "sample_paths_cut" in codes(run(premium=1, capital=5, estimator="auto", sample_paths=1))
