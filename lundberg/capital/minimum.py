@@ -34,7 +34,7 @@ class CapitalPoint(Record):
     error: float | None
     """An estimate of the capital's absolute numerical error that the true error does not exceed."""
     lundberg_capital: float | None
-    """The capital at which Lundberg's bound meets the level: enough for any horizon."""
+    """The capital at which Lundberg's bound meets the level: enough for any horizon. It leaves out interest."""
 
 
 class MinimumCapitalResult(Result):
@@ -75,4 +75,6 @@ def minimum_capital(request: MinimumCapitalRequest) -> MinimumCapitalResult:
 def _exponent(model: Model) -> Exponent:
     if model.plan:
         return Exponent(None, None, "a plan of treaties has no single adjustment coefficient")
+    if model.interest < 0:
+        return Exponent(None, None, "Lundberg's bound does not hold when interest is negative")
     return lundberg_exponent(model)

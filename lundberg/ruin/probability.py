@@ -6,7 +6,8 @@ from lundberg.accuracy import unmet_tolerance
 from lundberg.grid import AmountGrid, expand
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array, Bounded
-from lundberg.result import Record, Result, records
+from lundberg.result import Notice, Record, Result, records
+from lundberg.ruin.perturbed import oscillation_curve
 from lundberg.ruin.solvers import FlatCurve, ruin_curve
 from lundberg.spec import Positive, Spec, Tolerance
 
@@ -28,6 +29,10 @@ class RuinPoint(Record):
     ruin_probability: float
     error: float
     """An estimate of the absolute numerical error that the true error does not exceed."""
+    oscillation_probability: float | None = None
+    """With `volatility`: the part of `ruin_probability` in which the Brownian motion, not a claim, brings ruin."""
+    oscillation_error: float | None = None
+    """The like of `error` for `oscillation_probability`."""
 
 
 class RuinResult(Result):
@@ -43,10 +48,19 @@ def ruin_probability(request: RuinRequest) -> RuinResult:
     position = distinct.searchsorted(capital)
     found = _falling(curve.evaluate(distinct, tolerance))
     notices = [curve.notice] if isinstance(curve, FlatCurve) else []
+    columns, met = {"ruin_probability": found.value, "error": found.error}, found.meets(tolerance)
+    if request.model.volatility and request.model.interest:
+        detail = "oscillation_probability is null: ruin is not split by its cause when there is interest."
+        notices.append(Notice(code="no_oscillation_split", detail=detail))
+    elif request.model.volatility:
+        part, error = oscillation_curve(request.model).evaluate(distinct, tolerance)
+        columns["oscillation_probability"] = np.minimum(part, found.value)
+        columns["oscillation_error"] = error + np.maximum(part - found.value, 0.0)
+        met &= Bounded(found.value, error).meets(tolerance)
     return RuinResult(
         method=curve.method,
-        warnings=notices + unmet_tolerance(found.meets(tolerance)[position], tolerance),
-        points=records(RuinPoint, capital=capital, ruin_probability=found.value[position], error=found.error[position]),
+        warnings=notices + unmet_tolerance(met[position], tolerance),
+        points=records(RuinPoint, capital=capital, **{name: column[position] for name, column in columns.items()}),
     )
 
 

@@ -82,8 +82,8 @@ class Band:
             return False
         size = math.floor(self.top / step) + (2 if lumpy else MARGIN)
         caps = [min(self._fatal + 2 * MARGIN * step, ceiling) for ceiling in self._ceilings]
-        laws = [kind.lattice(step, cap) for kind, cap in zip(losses.kinds, caps, strict=True)]
         try:
+            laws = [kind.lattice(step, cap) for kind, cap in zip(losses.kinds, caps, strict=True)]
             ruin = self._solve(laws, step, size, work, lumpy)
         except TooLargeError:
             return False

@@ -34,6 +34,7 @@ def periodic_curve(model: Model, horizon: float | None) -> RuinCurve:
 
 class PeriodicCurve(RuinCurve):
     default_tolerance = 1e-4
+    band_type = Band
 
     def __init__(self, losses: Losses) -> None:
         self._losses = losses
@@ -93,7 +94,7 @@ class PeriodicCurve(RuinCurve):
         room = HEADROOM * min(top, max(self._losses.in_doubt(top), self._losses.spread), self._losses.largest - top)
         band = next((band for band in self._bands if top <= band.top <= top + 3 * room), None)
         if band is None:
-            band = Band(self._losses, top + room)
+            band = self.band_type(self._losses, top + room)
             self._bands.append(band)
         # A band of their own would give smaller capitals a much finer lattice for the same work, or a better tilt.
         own, nearest = pending & (capital >= top - 0.6 * band.extent), capital >= top - room

@@ -1,0 +1,142 @@
+"""Any pair of laws: the lattices of periodic ruin, with a random premium between claims."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft
+
+from lundberg.laws import Law
+from lundberg.numerics.arrays import Array
+from lundberg.ruin.periodic.band import MOST_CELLS, Band
+from lundberg.ruin.periodic.curve import PeriodicCurve
+from lundberg.ruin.periodic.losses import RARITY, TIE, Loss, Losses
+from lundberg.ruin.walk import Exceedance, Steps, TooLargeError, ultimate_maximum
+
+_MOST_MEMORY = 1500.0
+
+
+class Difference(Steps):
+    """One lattice law less another. They are convolved only once tilted, so that both tails stay accurate."""
+
+    def __init__(self, up: Steps, down: Steps) -> None:
+        self.up, self.down = up, down
+        self.lowest, self.highest = up.lowest - down.highest, up.highest - down.lowest
+
+    @property
+    def mean(self) -> float:
+        return self.up.mean - self.down.mean
+
+    def cumulant(self, tilt: float) -> float:
+        return self.up.cumulant(tilt) + self.down.cumulant(-tilt)
+
+    def tilted(self, tilt: float, length: int) -> Array:
+        up, down = fft.rfft(self.up.tilted(tilt, length)), fft.rfft(self.down.tilted(-tilt, length))
+        return fft.irfft(up * down.conj(), length)
+
+
+class RenewalLoss(Loss):
+    """A claim less the premium earned while waiting for it.
+
+    Both are measured from `premium`, which is placed so that the heaviest atom of either is a lattice point.
+    """
+
+    def __init__(self, claims: Law, wait: Law, premium_rate: float) -> None:
+        self.wait, self.premium_rate = wait, premium_rate
+        self.earned = premium_rate * wait.expectation
+        own, waits = claims.atoms, wait.atoms
+        origin = premium_rate * wait.support[0]
+        if waits.masses.size:
+            origin = premium_rate * float(waits.values[waits.masses.argmax()])
+        elif own.masses.size:
+            origin = float(own.values[own.masses.argmax()])
+        super().__init__(claims, origin)
+        self._claim, self._time = Loss(claims, origin), Loss(wait, origin / premium_rate)
+        self.largest = claims.support[1] - premium_rate * wait.support[0]
+        self.discrete = self._claim.discrete and self._time.discrete
+        # Every difference of atoms is a sum of these, which is all that a common lattice needs.
+        both = own.masses.size and waits.masses.size
+        self.atoms = np.append(self._claim.atoms, -premium_rate * self._time.atoms) if both else np.empty(0)
+        self.spread = math.hypot(self._claim.spread, premium_rate * self._time.spread)
+        self.least = min(self._claim.least + origin - 2 * self.earned, -self.spread)
+        self._longest = lru_cache(maxsize=4)(self._longest_wait)
+
+    def ceiling(self, capital: float, count: float) -> float:
+        rare = float(self.claims.tail(capital + 2 * self.earned)) * math.exp(-RARITY) / count
+        if rare == 0 and math.isfinite(self.largest):
+            return self.claims.support[1] - self.premium
+        return float(self.claims.tail_quantile(max(rare, 1e-305))) - self.premium
+
+    def _longest_wait(self, cap: float) -> float:
+        """A wait so long, or so rare, that all longer ones may be cut to it when claims are cut to `cap`."""
+        wait, drift = self.wait, self.earned - self.claims.expectation
+        rule = self.claims.quadrature(high=cap, cuts=cap * np.linspace(0, 1, 17)[1:-1])
+        sizes, masses = np.append(rule.nodes, cap), np.append(rule.weights, self.claims.tail(cap))
+        waits = wait.quadrature(cuts=wait.expectation * 4.0 ** np.arange(-2, 12))
+        # A rate no higher than the adjustment coefficient of the capped claims.
+        rate = min(1 / self.spread, 600 / cap)
+        while rate * self.spread > 1e-9:
+            gain = float(waits.weights @ np.exp(-rate * self.premium_rate * waits.nodes))
+            if gain * float(masses @ np.exp(rate * sizes)) < 1:
+                break
+            rate /= 2
+        lengths = wait.expectation * 1.25 ** np.arange(1, 160)
+        effect = wait.tail(lengths) * np.exp(-rate * self.premium_rate * lengths)
+        return float(lengths[np.argmax(effect <= 1e-12 * min(rate * drift, 1.0))])
+
+    def lattice(self, step: float, cap: float) -> Difference:
+        longest = self._longest(2.0 ** math.ceil(math.log2(max(cap + self.premium, self.spread))))
+        depth = min(longest, self.wait.support[1]) - self._time.premium
+        if (depth - self._time.least) * self.premium_rate > 2 * MOST_CELLS * step:
+            raise TooLargeError
+        return Difference(self._claim.lattice(step, cap), self._time.lattice(step / self.premium_rate, depth))
+
+
+class RenewalLosses(Losses):
+    def __init__(self, loss: RenewalLoss) -> None:
+        super().__init__([loss], None)
+        self.loss, self.certain = loss, False
+        self.drift = loss.claims.expectation - loss.earned
+        self.kinked = self.kinked or len(loss.wait.kinks) > 1
+        claims, waits = loss.claims.atoms.values, loss.wait.atoms.values
+        self.jumps = bool(loss.atoms.size and claims[-1] > loss.premium_rate * waits[0] * (1 + TIE))
+        self.landmark = (self.unit if self.unit * 64 > self.spread else 0.0) or self.spread
+
+    @cached_property
+    def _memory(self) -> float:
+        """A premium beyond which single waits add next to nothing to the drift."""
+        loss = self.loss
+        lengths = loss.wait.expectation * 1.25 ** np.arange(120)
+        negligible = loss.premium_rate * loss.wait.stop_loss(lengths) < -1e-6 * self.drift
+        return loss.premium_rate * float(lengths[negligible.argmax()]) if negligible.any() else math.inf
+
+    def fatal(self, capital: float) -> float:
+        earned = self.loss.earned
+        return capital + max(32 * earned, min(2 * self._memory, _MOST_MEMORY * earned + 4 * capital))
+
+
+class RenewalBand(Band):
+    losses: RenewalLosses
+
+    def _ultimate(self, law: Steps, step: float, size: int, work: float) -> Exceedance:
+        """Survival is that of the walk with capped claims times the ratio of the drifts, as with a fixed premium.
+
+        That takes the cap to be further from the capital than one wait's premium; the error counts longer waits.
+        """
+        assert isinstance(law, Difference)
+        loss, drift = self.losses.loss, -self.losses.drift
+        cap = loss.premium + law.up.highest * step
+        excess = float(loss.claims.stop_loss(cap))
+        lost = excess / (drift + excess)
+        capped = ultimate_maximum(law, size, work / 2)
+        gap = np.maximum(cap - step * np.arange(size), 0.0)
+        long_waits = loss.premium_rate * loss.wait.stop_loss(gap / (2 * loss.premium_rate)) / drift
+        doubt = np.minimum(lost + float(loss.claims.tail(cap)) * gap / drift, 1.0) * np.minimum(long_waits, 1.0)
+        return Exceedance(lost + (1 - lost) * capped.value, capped.error + doubt / 2)
+
+
+class RenewalCurve(PeriodicCurve):
+    band_type = RenewalBand
+
+    def __init__(self, claims: Law, wait: Law, premium_rate: float) -> None:
+        super().__init__(RenewalLosses(RenewalLoss(claims, wait, premium_rate)))
