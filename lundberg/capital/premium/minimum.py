@@ -1,0 +1,134 @@
+"""The request for the least premium, and its answer."""
+
+import math
+
+import numpy as np
+
+from lundberg.accuracy import unmet_tolerance
+from lundberg.capital.premium.deviation import large_deviation_premium
+from lundberg.capital.premium.search import Axis, PremiumSearch
+from lundberg.errors import InputError, within
+from lundberg.model import Model, PeriodicArrivals, PoissonArrivals, Premium, UnpricedModel
+from lundberg.result import Notice, Result
+from lundberg.ruin.solvers import ruin_curve
+from lundberg.spec import LARGEST, NonNegative, Positive, Probability, Spec, Tolerance
+
+
+class PremiumRequest(Spec):
+    """The least premium that keeps the chance of ruin at or below a level."""
+
+    model: UnpricedModel
+    capital: NonNegative
+    """The surplus at time zero, in the units of the claims."""
+    ruin_probability: Probability
+    """The largest acceptable chance of ruin: 0.005 for a 99.5% standard."""
+    horizon: Positive | None = None
+    """In units of time. Without it, ruin at any time counts."""
+    tolerance: Tolerance | None = None
+    """The relative accuracy asked for: by default 1e-6, or 1e-4 with a horizon or arrivals that are not Poisson."""
+
+
+class PremiumResult(Result):
+    premium_rate: float | None
+    """Money per unit of time, before any is passed to a reinsurer; null if no sufficient rate was found in time."""
+    error: float | None
+    """An estimate of the rate's absolute numerical error that the true error does not exceed."""
+    loading: float | None
+    """The share by which the rate exceeds the expected gross claims; null if those are infinite or zero."""
+    large_deviation_premium_rate: float | None
+    """With a horizon: the gross rate at which Chernoff's bound on a loss over the horizon meets the level."""
+
+
+def minimum_premium(request: PremiumRequest) -> PremiumResult:
+    """The least gross premium rate at which the probability of ruin does not exceed the level."""
+    unpaid = _priced(request.model, 0.0)
+    axis, guess = _start(unpaid, request)
+    search = PremiumSearch(
+        lambda rate: ruin_curve(_priced(request.model, rate), request.horizon),
+        request.capital,
+        request.ruin_probability,
+        axis,
+    )
+    search.run(min(guess, LARGEST), request.tolerance)
+    if search.low >= LARGEST:
+        raise InputError("/ruin_probability", f"no premium rate up to {LARGEST:g} makes ruin this unlikely")
+    found = math.isfinite(search.high)
+    expected = unpaid.claims.expectation * unpaid.arrivals.frequency
+    warnings = _warnings(search, expected)
+    deviation = None
+    if request.horizon is not None:
+        deviation, reason = large_deviation_premium(unpaid, request.horizon, request.ruin_probability)
+        if deviation is None:
+            detail = f"large_deviation_premium_rate is null: {reason}."
+            warnings.append(Notice(code="no_large_deviation_premium", detail=detail))
+    return PremiumResult(
+        method=search.method,
+        warnings=warnings,
+        premium_rate=search.rate if found else None,
+        error=search.error if found else None,
+        loading=search.rate / expected - 1 if found and 1e-250 < expected < math.inf else None,
+        large_deviation_premium_rate=deviation,
+    )
+
+
+def _priced(model: UnpricedModel, rate: float) -> Model:
+    fields = {name: getattr(model, name) for name in UnpricedModel.model_fields}
+    priced = Model.model_construct(**fields, premium=Premium(rate=rate))
+    with within("/model"):
+        _ = priced.net, priced.plan
+    return priced
+
+
+def _start(unpaid: Model, request: PremiumRequest) -> tuple[Axis, float]:
+    """The scale to search on, and a first rate from a diffusion or from one large claim."""
+    capital, level, horizon = request.capital, request.ruin_probability, request.horizon
+    claims, net_rate = unpaid.periods(horizon)[0] if unpaid.plan and _has_period(unpaid, horizon) else unpaid.net
+    arrivals, surprise = unpaid.arrivals, -math.log(level)
+    frequency = arrivals.frequency
+    if unpaid.volatility and not capital and not isinstance(arrivals, PeriodicArrivals):
+        raise InputError("/capital", "with volatility and no capital, ruin is immediate whatever the premium")
+    has_floor = horizon is None and not unpaid.interest
+    if has_floor and math.isinf(claims.expectation):
+        detail = "the mean net claim is infinite, so ruin is certain at any premium: give a horizon, or reinsure"
+        raise InputError("/model/claims", detail)
+    count = frequency * horizon if horizon else 1e3
+    large = min(float(claims.tail_quantile(min(level / max(count, 1e-3), 0.5))), LARGEST)
+    cap = max(capital, large) if horizon is None else large
+    mean = claims.expectation if has_floor else float(claims.limited_mean(cap))
+    square = claims.moment(2, high=cap) + cap**2 * float(claims.tail(cap))
+    if not isinstance(arrivals, PoissonArrivals):
+        square = max(square - mean**2 * max(1 - arrivals.wait.variance * frequency**2, 0.0), 1e-4 * square)
+    variance = frequency * square + unpaid.volatility**2
+    origin = frequency * mean - net_rate
+    margin = variance * surprise / (2 * capital + math.sqrt(variance / frequency) or 1.0)
+    if horizon is None:
+        if has_floor:
+            margin = max(margin, frequency * float(claims.stop_loss(capital + mean)) / level)
+        margin = min(max(margin, 1e-9 * origin), LARGEST) or 1.0
+        return Axis(origin, margin, has_floor), origin + margin
+    spread = max(math.sqrt(variance / horizon), 1e-9 * origin) or 1.0
+    # Where ruin is likeliest at the horizon, it is about the chance of a loss above the capital by then.
+    if capital < spread * horizon * math.sqrt(surprise / 2):
+        margin = max(min(margin, 10 * spread * surprise), (large - capital) / horizon)
+    else:
+        margin = max(spread * math.sqrt(2 * surprise) * 0.9, large / horizon) - capital / horizon
+    return Axis(origin - capital / horizon, spread, False), max(origin + margin, 0.0)
+
+
+def _has_period(model: Model, horizon: float | None) -> bool:
+    return horizon is None or bool(model.periods(horizon))
+
+
+def _warnings(search: PremiumSearch, expected: float) -> list[Notice]:
+    if math.isinf(search.high):
+        return [Notice(code="premium_not_found", detail="No rate could be shown to suffice in the time allowed.")]
+    warnings = unmet_tolerance(np.array([search.error <= search.tolerance * search.rate]), search.tolerance)
+    if search.rate == 0:
+        warnings.append(Notice(code="no_premium_needed", detail="The level is met without any premium."))
+    elif search.rate + search.error < expected < math.inf:
+        detail = "The premium meets the level but is below the expected claims, so the business runs at a loss."
+        warnings.append(Notice(code="negative_loading", detail=detail))
+    if not 1e-250 < expected < math.inf:
+        detail = f"loading is null: the mean claim is {'infinite' if expected > 1 else 'zero'}."
+        warnings.append(Notice(code="no_loading", detail=detail))
+    return warnings
