@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from lundberg.errors import InputError
 from lundberg.laws import Law
@@ -108,3 +108,34 @@ class Threshold(PricedTreaty):
 
 
 Treaty = Annotated[QuotaShare | ExcessOfLoss | Threshold, Field(discriminator="type")]
+
+
+class _PriceOptional(PricedTreaty):
+    """For questions about claims alone, where a price is accepted and plays no part."""
+
+    @model_validator(mode="after")
+    def _check_price(self) -> Self:
+        if self.loading is not None:
+            self._require_one_of("loading", "premium_rate")
+        return self
+
+
+class QuotaShareCover(_PriceOptional, QuotaShare):
+    """A quota share that needs no price."""
+
+
+class ExcessOfLossCover(_PriceOptional, ExcessOfLoss):
+    """An excess of loss treaty that needs no price."""
+
+
+class ThresholdCover(_PriceOptional, Threshold):
+    """A threshold treaty that needs no price."""
+
+
+def _as_fields(treaty: object) -> object:
+    return treaty.model_dump() if isinstance(treaty, PricedTreaty) else treaty
+
+
+Cover = Annotated[
+    QuotaShareCover | ExcessOfLossCover | ThresholdCover, Field(discriminator="type"), BeforeValidator(_as_fields)
+]

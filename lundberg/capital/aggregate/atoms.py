@@ -1,0 +1,92 @@
+"""What the atoms of a claim law do to the total: a lattice, exact sums of a few claims, and fine ripples."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from lundberg.laws import Law
+from lundberg.laws.base import Atoms
+from lundberg.laws.blend import BlendFormulas
+from lundberg.numerics.arrays import Array
+
+MOST_TERMS = 64
+_MOST_SUMS = 100_000
+_SCAN_BINS = 2**15
+
+
+def lattice_unit(values: Array) -> float:
+    """The largest amount of which all the sorted, positive values are multiples; 0 if there is none."""
+    unit = float(values[0])
+    while values[-1] < 1e10 * unit:
+        ratios = values / unit
+        off = np.flatnonzero(np.abs(ratios - np.rint(ratios)) > 1e-14 * ratios)
+        if not len(off):
+            return unit
+        parts = Fraction(float(ratios[off[0]])).limit_denominator(10**6).denominator
+        if parts == 1:
+            break
+        unit /= parts
+    return 0.0
+
+
+def atom_sums(atoms: Atoms, chances: Array, reach: float) -> tuple[int, Atoms]:
+    """How many claims can be enumerated, and the atoms that totals of so many have, given the count's chances."""
+    values, masses = np.minimum(atoms.values, reach), atoms.masses
+    sums, weights, terms = values, masses, 1
+    all_sums, all_weights = [sums], [chances[1] * weights]
+    work = 0
+    while (work := work + len(sums) * len(values)) <= _MOST_SUMS and chances[terms + 1 :] @ (
+        masses.sum() ** np.arange(terms + 1, len(chances))
+    ) > 1e-22:
+        terms += 1
+        pairs = np.add.outer(sums, values).ravel()
+        order = np.argsort(pairs)
+        pairs = pairs[order]
+        firsts = np.flatnonzero(np.diff(pairs, prepend=-np.inf) > 1e-14 * pairs)
+        sums, weights = pairs[firsts], np.add.reduceat(np.outer(weights, masses).ravel()[order], firsts)
+        all_sums.append(sums)
+        all_weights.append(chances[terms] * weights)
+    return terms, Atoms(np.concatenate(all_sums), np.concatenate(all_weights))
+
+
+def revival(atoms: Atoms) -> float:
+    """How near to 1 the modulus of the atoms' characteristic function comes again, after its first fall."""
+    values, masses = atoms
+    if len(values) < 8:
+        return 1.0
+    bins = np.rint(values / values[-1] * _SCAN_BINS).astype(np.intp)
+    modulus = np.abs(fft.rfft(np.bincount(bins, masses / masses.sum()), 4 * _SCAN_BINS))[:_SCAN_BINS]
+    fallen = np.flatnonzero(modulus < 0.5)
+    # Binning and the spacing of the frequencies each lose up to a tenth of a peak.
+    return min(1.2 * float(modulus[fallen[0] :].max()), 1.0) if len(fallen) else 1.0
+
+
+def smooth_nodes(claims: Law) -> tuple[Array, Array, Array]:
+    """Nodes and weights for the part of the law that has a density, and the width of its features at each node."""
+    found = [(np.empty(0),) * 3]
+    for share, part in claims.parts if isinstance(claims, BlendFormulas) else [(1.0, claims)]:
+        if part.atoms.masses.sum() > 1 - 1e-14:
+            continue
+        rule = part.quadrature()
+        order = np.argsort(rule.nodes)
+        order = order[~np.isin(rule.nodes[order], part.atoms.values)]
+        nodes, weights = rule.nodes[order], rule.weights[order]
+        # Between two kinks the density is taken as one hump, as wide as its quartiles are apart.
+        piece = np.searchsorted(part.kinks, nodes)
+        passed = np.append(0.0, np.cumsum(weights))
+        first, end = np.searchsorted(piece, piece), np.searchsorted(piece, piece, side="right")
+        low, middle, high = (
+            nodes[np.clip(np.searchsorted(passed, passed[first] * (1 - p) + passed[end] * p) - 1, first, end - 1)]
+            for p in (0.25, 0.5, 0.75)
+        )
+        found.append((nodes, share * weights, high - low + np.abs(nodes - middle) / 4))
+    nodes, weights, widths = (np.concatenate(column) for column in zip(*found, strict=True))
+    return nodes, weights, widths
+
+
+def coherence(atoms: Atoms, frequency: float) -> float:
+    """The modulus of the atoms' characteristic function."""
+    angles = frequency * atoms.values
+    return math.hypot(atoms.masses @ np.cos(angles), atoms.masses @ np.sin(angles)) / float(atoms.masses.sum())
