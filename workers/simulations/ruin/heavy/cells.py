@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lundberg.laws import Law
 from lundberg.numerics.arrays import Array, Indices
 from lundberg.numerics.jit import kernel
 from workers.kernels.sampler import UPPER, Table, look_up
+from workers.kernels.tabulate import LARGEST_DRAW
 
 _LOWER = np.linspace(0.0, 0.5, 17)
 _UPPER = 2.0 ** -(np.arange(8, 54 * 8 + 1) / 8)
@@ -62,6 +64,23 @@ def refill(source: Proposal, random: np.random.Generator, cells: Indices, amount
         cells[index] = cell
         amounts[index] = _KEYS[cell] + _WIDTHS[cell] * random.random()
     look_up(source.table, amounts)
+
+
+def draw(law: Law, table: Table, masses: Array, size: int, random: np.random.Generator) -> tuple[Indices, Array]:
+    """Cells and amounts under these masses. The law itself serves the cells beyond its table."""
+    bounds = np.cumsum(masses)
+    drawn, places = np.searchsorted(bounds / bounds[-1], random.random(size), "right"), random.random(size)
+    tabled = np.minimum(drawn, TABLED - 1)
+    amounts = _KEYS[tabled] + _WIDTHS[tabled] * places
+    look_up(table, amounts)
+    if (deep := drawn >= TABLED).any():
+        amounts[deep] = amounts_at(law, TAILS[drawn[deep]] - MASSES[drawn[deep]] * places[deep])
+    return drawn, amounts
+
+
+def amounts_at(law: Law, tails: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.minimum(law.tail_quantile(tails), LARGEST_DRAW)
 
 
 def tilt(amounts: Array, rate: float) -> tuple[Array, float]:

@@ -1,18 +1,19 @@
 """What a weighted estimate may claim when few paths carry its weight."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lundberg.numerics.arrays import Array
 from lundberg.result import Notice
 from workers.simulations.estimates import FEW, Estimate, proportion
 
 
-def is_thin(totals: Array, squares: Array) -> Array:
+def is_thin(totals: Array, squares: Array) -> NDArray[np.bool_]:
     """Whether the effective number of paths, (Σw)² / Σw², is too small for a sample variance to mean much."""
     return np.asarray((squares <= 0) | (totals**2 < FEW * squares))
 
 
-def guarded(estimates: list[Estimate], thin: Array, paths: int, largest: float) -> list[Estimate]:
+def guarded(estimates: list[Estimate], thin: NDArray[np.bool_], paths: int, largest: float) -> list[Estimate]:
     """Replace each thin interval by a bound, given the `largest` value of one path. Capitals are sorted."""
     ceiling, result = 1.0, []
     for estimate, doubtful in zip(estimates, thin, strict=True):
@@ -27,7 +28,7 @@ def guarded(estimates: list[Estimate], thin: Array, paths: int, largest: float) 
     return result
 
 
-def thin_warnings(capitals: Array, thin: Array) -> list[Notice]:
+def thin_warnings(capitals: Array, thin: NDArray[np.bool_]) -> list[Notice]:
     if not thin.any():
         return []
     detail = (

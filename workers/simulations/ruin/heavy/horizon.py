@@ -4,17 +4,19 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lundberg.errors import within
-from lundberg.laws import Exponential, Law
-from lundberg.model import Model, PeriodicArrivals, PoissonArrivals, Premium
-from lundberg.numerics.arrays import Array, Indices
+from lundberg.laws import Exponential
+from lundberg.model import Model, PoissonArrivals, Premium
+from lundberg.numerics.arrays import Array
 from lundberg.result import Notice
-from workers.kernels.tabulate import LARGEST_DRAW, tabulate
+from workers.kernels.sampler import Table
+from workers.kernels.tabulate import tabulate
 from workers.simulations.estimates import Estimate, mean, ratio
 from workers.simulations.ruin.estimator import Estimator, Findings
 from workers.simulations.ruin.heavy import cells
-from workers.simulations.ruin.heavy.cells import MASSES, MIDDLES, TABLED, TAILS, Proposal
+from workers.simulations.ruin.heavy.cells import MASSES, MIDDLES, TABLED, Proposal
 from workers.simulations.ruin.heavy.evidence import guarded, is_thin, thin_warnings
 from workers.simulations.ruin.heavy.paths import SUMS, Starts, Walk, follow
 
@@ -22,6 +24,8 @@ MAX_CLAIMS = 1e6
 # Above this probability, counting ruined paths is as quick.
 RARE = 1e-3
 _JUMP_SHARE = 0.75
+# The share of tilted paths that go without a jump whatever their draw: they are there for ruin by many claims.
+_CALM_SHARE = 0.7
 _SHOCK_SHARE = 0.6
 _BATCH = 1 << 15
 _EPSILON = float(np.finfo(float).eps)
@@ -49,8 +53,6 @@ class HazardTwisting(Estimator):
     def suits(cls, model: Model, horizon: float | None, capitals: Array) -> bool:
         if horizon is None or not set(model.extensions) <= {"interest", "common_shock"}:
             return False
-        if isinstance(model.arrivals, PeriodicArrivals) and model.interest:
-            return False
         if not 0 <= model.net.premium_rate * horizon < 1e100 or not -30 < model.interest * horizon < 600:
             return False
         self = cls(model, horizon, capitals)
@@ -59,15 +61,16 @@ class HazardTwisting(Estimator):
 
     @property
     def path_seconds(self) -> float:
-        return 1e-9 * (1000 + 50 * self._count + 4 * self.capitals.size)
+        return 1e-9 * (300 + 35 * self._count + 4 * self.capitals.size)
 
     def run(self, seed: int, paths: range) -> Array:
         walk, sources = self._mixture
         random = cells.generator(seed, paths)
         sums = np.zeros((self.capitals.size, SUMS))
-        for (claims, waits), count in zip(sources, random.multinomial(len(paths), walk.shares), strict=True):
+        counts = random.multinomial(len(paths), walk.shares)
+        for (claims, waits), calm, count in zip(sources, walk.calm_shares, counts, strict=True):
             for start in range(0, count, _BATCH):
-                follow(walk, claims, waits, self._starts(min(_BATCH, count - start), random), random, sums)
+                follow(walk, claims, waits, self._starts(min(_BATCH, count - start), calm, random), random, sums)
         return sums.ravel()
 
     def findings(self, sums: Array, paths: int) -> list[Findings]:
@@ -103,13 +106,15 @@ class HazardTwisting(Estimator):
         model = Model(claims=Exponential(mean=1.0), arrivals=PoissonArrivals(rate=1.0), premium=Premium(rate=2.0))
         cls(model, 1.0, np.ones(1)).run(0, range(2))
 
-    def _thin(self, sums: Array) -> Array:
+    def _thin(self, sums: Array) -> NDArray[np.bool_]:
         return is_thin(sums[::SUMS], sums[1::SUMS])
 
     def _guess(self) -> float:
         """The order of the chance that one amount ruins the largest capital, after the ordinary claims."""
         capital = float(self.capitals[-1])
-        counts = np.geomspace(min(self._count, 1.0), self._count, 20)
+        # Under interest, late claims count for little.
+        most = self._count / max(self.model.interest * self._horizon, 1.0)
+        counts = np.geomspace(min(most, 1.0), most, 20)
         income = self._premium * self._horizon / self._count
         drift = income - (1 - self._sharing) * float(self._claims.limited_mean(capital))
         rooms = np.maximum(capital + drift * counts, 0.0)
@@ -163,12 +168,19 @@ class HazardTwisting(Estimator):
         return rates
 
     @cached_property
-    def _mixture(self) -> tuple[Walk, list[tuple[Proposal, Proposal]]]:
+    def _tables(self) -> tuple[Table, Table, Table]:
+        """Of the claims, the waits and the shared amount."""
         with within("/model/claims"):
-            claim_table = tabulate(self._claims)
+            claims = tabulate(self._claims)
         with within("/model/arrivals/waiting_time"):
-            wait_table = tabulate(self._wait)
-        claims, waits = (_amounts(law, MIDDLES[:TABLED]) for law in (self._claims, self._wait))
+            waits = tabulate(self._wait)
+        with within("/model/common_shock/claims"):
+            return claims, waits, claims if self._shared is self._claims else tabulate(self._shared)
+
+    @cached_property
+    def _mixture(self) -> tuple[Walk, list[tuple[Proposal, Proposal]]]:
+        claim_table, wait_table, _ = self._tables
+        claims, waits = (cells.amounts_at(law, MIDDLES[:TABLED]) for law in (self._claims, self._wait))
         rates = self._rates(claims, waits)
         claim_ratios, wait_ratios = np.zeros((2, MASSES.size, len(rates)))
         sources = []
@@ -188,6 +200,7 @@ class HazardTwisting(Estimator):
             self.capitals,
             np.append(levels, np.inf),
             np.full(len(rates), 1 / len(rates)),
+            _CALM_SHARE * (np.array(rates) > 0),
             claim_ratios,
             wait_ratios,
             self._jump_masses / MASSES,
@@ -196,27 +209,21 @@ class HazardTwisting(Estimator):
         )
         return walk, sources
 
-    def _starts(self, size: int, random: np.random.Generator) -> Starts:
+    def _starts(self, size: int, calm: float, random: np.random.Generator) -> Starts:
         steps = np.searchsorted(np.cumsum(self._jump_chances), random.random(size), "right")
-        steps[steps == self._jump_chances.size] = -1
-        jump_cells, jumps = _draw(self._claims, self._jump_masses, size, random)
-        shared, weights = np.zeros(size), np.ones(size)
+        steps[(steps == self._jump_chances.size) | (random.random(size) < calm)] = -1
+        jump_cells, jumps = cells.draw(self._claims, self._tables[0], self._jump_masses, size, random)
+        shared: Array = np.zeros(size)
+        weights: Array = np.ones(size)
         if self._sharing:
-            shared_cells, shared = _draw(self._shared, self._shock_masses, size, random)
+            shared_cells, shared = cells.draw(self._shared, self._tables[2], self._shock_masses, size, random)
             weights = MASSES[shared_cells] / self._shock_masses[shared_cells]
-        return Starts(steps, jump_cells, jumps, shared, weights)
-
-
-def _amounts(law: Law, tails: Array) -> Array:
-    with np.errstate(over="ignore"):
-        return np.minimum(law.tail_quantile(tails), LARGEST_DRAW)
-
-
-def _draw(law: Law, masses: Array, size: int, random: np.random.Generator) -> tuple[Indices, Array]:
-    """Cells and amounts straight from the law, which reaches further than its table."""
-    bounds = np.cumsum(masses)
-    drawn = np.searchsorted(bounds / bounds[-1], random.random(size), "right")
-    return drawn, _amounts(law, TAILS[drawn] - MASSES[drawn] * random.random(size))
+        # Where most paths would see no claim at all, the first one is made to come in time.
+        first_waits: Array = np.empty(0)
+        if (in_time := self._wait.cdf(self._horizon * (1 + 1e-12)).item()) < 0.5:
+            first_waits = np.minimum(self._wait.quantile(in_time * (1 - random.random(size))), self._horizon)
+            weights *= in_time
+        return Starts(steps, jump_cells, jumps, shared, first_waits, weights)
 
 
 def _given_ruin(weights: list[float], values: list[float], paths: int, most: float) -> Estimate:

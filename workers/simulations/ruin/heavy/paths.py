@@ -29,6 +29,8 @@ class Walk(NamedTuple):
     """The discounted loss that ruins each capital, and then infinity."""
     shares: Array
     """The chance of each tilt."""
+    calm_shares: Array
+    """For each tilt, the chance that a path's jump is called off."""
     claim_ratios: Array
     """Likelihood ratios by cell and tilt."""
     wait_ratios: Array
@@ -46,8 +48,10 @@ class Starts(NamedTuple):
     jump_cells: Indices
     jumps: Array
     shared: Array
+    first_waits: Array
+    """Empty, or waits that end within the horizon."""
     weights: Array
-    """The weight of the shared amount."""
+    """The weight of the shared amount and the first wait."""
 
 
 @kernel
@@ -55,9 +59,9 @@ def follow(
     walk: Walk, claims: Proposal, waits: Proposal, starts: Starts, random: np.random.Generator, sums: Array
 ) -> None:
     """Add each ruin to its capital's row: w, w², and then wx, w²x and (wx)² for the time and for the deficit."""
-    rate, interest, horizon, shared_probability, capitals, levels, shares = walk[:7]
-    claim_ratios, wait_ratios, jump_ratios, jump_chances, later_chances = walk[7:]
-    jump_steps, jump_cells, jumps, shared, weights = starts
+    rate, interest, horizon, shared_probability, capitals, levels, shares, calm_shares = walk[:8]
+    claim_ratios, wait_ratios, jump_ratios, jump_chances, later_chances = walk[8:]
+    jump_steps, jump_cells, jumps, shared, first_waits, weights = starts
     claim_cells, wait_cells = np.empty(POOL, np.int64), np.empty(POOL, np.int64)
     amounts, gaps, used = np.empty(POOL), np.empty(POOL), POOL
     # Each tilt's likelihood ratio, given that the jump is still to come, and summed over the steps it may have taken.
@@ -73,7 +77,8 @@ def follow(
                 refill(waits, random, wait_cells, gaps)
                 used = 0
             cell, claim, wait_cell = claim_cells[used], amounts[used], wait_cells[used]
-            time += gaps[used]
+            forced = step == 0 and first_waits.size > 0
+            time += first_waits[path] if forced else gaps[used]
             used += 1
             if time > horizon:
                 break
@@ -86,7 +91,8 @@ def follow(
             step += 1
             jumped = jump_chances[at] * (jump_ratios[cell] if fresh else 1.0)
             for tilt in range(shares.size):
-                plain, waited = claim_ratios[cell, tilt] if fresh else 1.0, wait_ratios[wait_cell, tilt]
+                plain = claim_ratios[cell, tilt] if fresh else 1.0
+                waited = 1.0 if forced else wait_ratios[wait_cell, tilt]
                 after[tilt] = min((after[tilt] * plain + before[tilt] * jumped) * waited, _HUGE)
                 before[tilt] = min(before[tilt] * plain * waited, _HUGE)
 
@@ -99,7 +105,8 @@ def follow(
             if loss > levels[ruined]:
                 likelihood = 0.0
                 for tilt in range(shares.size):
-                    likelihood += before[tilt] * later_chances[at] + after[tilt]
+                    calm = calm_shares[tilt]
+                    likelihood += calm * before[tilt] + (1 - calm) * (before[tilt] * later_chances[at] + after[tilt])
                 weight = weights[path] / likelihood
                 while loss > levels[ruined]:
                     timed, short = weight * time, weight * min((loss - capitals[ruined]) / discount, 1e140)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from lundberg.errors import within
@@ -66,7 +67,7 @@ class AsmussenKroese(Estimator):
     @property
     def path_seconds(self) -> float:
         heights = float(self._shares @ [2 * tilt.ratio / (1 - tilt.ratio) for tilt in self._tilts])
-        return 1e-9 * (400 + heights * (15 + 2 * len(self._tilts)) + 100 * self.capitals.size)
+        return 1e-9 * (600 + heights * (20 + 4 * len(self._tilts)) + 100 * self.capitals.size)
 
     def run(self, seed: int, paths: range) -> Array:
         random = cells.generator(seed, paths)
@@ -106,7 +107,7 @@ class AsmussenKroese(Estimator):
     def _tail(self, x: Array) -> Array:
         return np.clip(self._claims.stop_loss(x) / self._claims.expectation, 0.0, 1.0)
 
-    def _thin(self, sums: Array) -> Array:
+    def _thin(self, sums: Array) -> NDArray[np.bool_]:
         return is_thin(sums[2::5], sums[3::5]) & (self.capitals > 0)
 
     def _estimate(self, capital: float, scale: float, sums: list[float], paths: int) -> Estimate:
