@@ -98,6 +98,6 @@ class TailMoments:
         place, weights = place - cell, rule.weights
         terms = modes(place, _TAIL_MODES).T * (weights * place * (1 - place))
         moments = np.array([np.bincount(cell, row, cells) for row in terms], dtype=float).T @ _INTEGRALS
-        beyond = sums_above(np.bincount(cell, weights, cells))[1:] + self._claims.tail(span)
+        beyond = sums_above(np.bincount(cell, weights, cells).astype(float))[1:] + self._claims.tail(span)
         moments[:, 0] = beyond + np.bincount(cell, weights * place, cells)
         return step * moments

@@ -73,7 +73,7 @@ class March:
         lefts = step * np.arange(known, cells)
         shared = dynamics.slope * step * elements.PLACE + dynamics.diffusion / step * elements.UPWIND - blocks[0]
         inverses = np.linalg.inv(dynamics.premium(lefts + step / 2)[:, None, None] * np.eye(MODES) + shared)
-        reach = min(np.count_nonzero(tail[:, 0]), cells - 1)
+        reach = min(int(np.count_nonzero(tail[:, 0])), cells - 1)
         kernel = blocks[reach:0:-1].transpose(1, 0, 2).reshape(MODES, -1)
         forcing = self.rate * self.start * tail[:, :MODES]
         rises = np.empty((cells, MODES))
@@ -110,7 +110,7 @@ class March:
         lefts, widths, rises, tail = (np.concatenate(column) for column in zip(*self.stretches, strict=True))
         inside = np.minimum(surplus, self.span)
         cell = lefts.searchsorted(inside, side="right") - 1
-        place = (inside - lefts[cell]) / widths[cell]
+        place = np.minimum((inside - lefts[cell]) / widths[cell], 1.0)
         smooth, above = rises[cell], sums_above(rises[:, 0])[cell + 1]
         if self.start:
             # Every jump of f is in its term λS/p, which is integrated exactly.
