@@ -46,7 +46,7 @@ def with_numpy(draw: Draw) -> float:
     for _ in range(NUMPY_PATHS // batch):
         times = rng.standard_exponential((batch, COLUMNS)).cumsum(axis=1)
         losses = draw(rng, (batch, COLUMNS)).cumsum(axis=1) - PREMIUM * times
-        ruins += np.count_nonzero(((losses > CAPITAL) & (times <= HORIZON)).any(axis=1))
+        ruins += int(np.count_nonzero(((losses > CAPITAL) & (times <= HORIZON)).any(axis=1)))
     return ruins / NUMPY_PATHS
 
 

@@ -5,13 +5,13 @@ from typing import Literal
 from lundberg.errors import InputError
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array
-from workers.simulations.ruin import heavy
+from workers.simulations.ruin import heavy, tilted
 from workers.simulations.ruin.crude import Crude
 from workers.simulations.ruin.estimator import Estimator
 from workers.simulations.ruin.settled import Settled, has_no_period
 
 # In order of preference.
-ESTIMATORS: tuple[type[Estimator], ...] = (Settled, *heavy.ESTIMATORS, Crude)
+ESTIMATORS: tuple[type[Estimator], ...] = (Settled, *tilted.ESTIMATORS, *heavy.ESTIMATORS, Crude)
 
 
 def choose(name: Literal["auto", "crude"], model: Model, horizon: float | None, capitals: Array) -> Estimator:

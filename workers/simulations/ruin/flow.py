@@ -46,7 +46,9 @@ class Flow(NamedTuple):
 def run_flow(walk: Walk, flow: Flow, seed: int, paths: range, trace: Array | None = None) -> Array:
     """A row of sums for each capital. A `trace`, which starts as zeros, takes the surplus from the lowest capital."""
     sums, trace = np.zeros((walk.capitals.size, SUMS)), np.empty((0, TRACE_WIDTH)) if trace is None else trace
-    _run(walk, flow, new_stream(4, walk.steps), seed, paths.start, paths.stop, sums, trace)
+    # Batches are whole vectors, and short for short paths, which leave part of each unused.
+    stream = new_stream(4, 32 if walk.steps > 8 else 8)
+    _run(walk, flow, stream, seed, paths.start, paths.stop, sums, trace)
     return sums
 
 
@@ -74,10 +76,10 @@ def _run(walk: Walk, flow: Flow, stream: Stream, seed: int, first: int, stop: in
                 step = min(wait, flow.longest_step)
                 if step > flow.close_step:
                     step = min(step, _safe_step(flow, premium, (levels[ruined] - loss) / discount))
-                growth, annuity, variance = _accrue(flow, stream, step)
+                growth, factor, annuity, variance = _accrue(flow, stream, step)
                 end = loss - premium * discount * annuity
                 if flow.volatility:
-                    variance *= (flow.volatility * discount) ** 2
+                    variance *= (flow.volatility * discount) * (flow.volatility * discount)
                     end += math.sqrt(variance) * next_draw(stream, _NORMAL, flow.normals)
                 passed = 0.0
                 while creeps and ruined < capitals.size:
@@ -93,8 +95,7 @@ def _run(walk: Walk, flow: Flow, stream: Stream, seed: int, first: int, stop: in
                     _record(sums, ruined, crossed, 0.0)
                     ruined += 1
                 time, wait, loss = time + step, wait - step, end
-                if growth:
-                    discount = max(discount * exp(-growth), _LEAST_DISCOUNT)
+                discount = max(discount * factor, _LEAST_DISCOUNT)
                 if tracing and flow.continuous and not ruined:
                     order = _draw(trace, order, time, walk.horizon, (capitals[0] - loss) / discount)
             if arrival > walk.horizon or ruined == capitals.size:
@@ -117,26 +118,30 @@ def _run(walk: Walk, flow: Flow, stream: Stream, seed: int, first: int, stop: in
 @kernel(inline=True, allocates=False)
 def _safe_step(flow: Flow, premium: float, surplus: float) -> float:
     """A step in which this surplus is five standard deviations from ruin, or else the close step."""
-    step = (surplus / (7 * flow.volatility)) ** 2
+    root = surplus / (7 * flow.volatility)
+    step = root * root
     if premium < 0:
         step = min(step, surplus / (-4 * premium))
     return max(step, flow.close_step)
 
 
 @kernel(inline=True, allocates=False)
-def _accrue(flow: Flow, stream: Stream, step: float) -> tuple[float, float, float]:
-    """The log of the accumulation factor over a step, and the integrals of the discount and of its square."""
-    growth, bend, spread = flow.interest * step, 1.0, flow.interest_volatility**2 * step
-    if spread:
-        growth += math.sqrt(spread) * next_draw(stream, _NORMAL, flow.normals)
+def _accrue(flow: Flow, stream: Stream, step: float) -> tuple[float, float, float, float]:
+    """Over a step: the log of the accumulation, the discount, and the integrals of the discount and its square."""
+    growth, bend, spread = flow.interest * step, 1.0, 0.0
+    if flow.interest_volatility:
+        deviation = flow.interest_volatility * math.sqrt(step)
+        growth += deviation * next_draw(stream, _NORMAL, flow.normals)
+        spread = deviation * deviation
         # The mean of the log's bridge over the step is normal, with variance spread / 12.
-        bend = exp(math.sqrt(spread / 12) * next_draw(stream, _NORMAL, flow.normals) + spread / 24)
+        bend = exp(deviation * 12**-0.5 * next_draw(stream, _NORMAL, flow.normals) + spread * (1 / 24))
     if not growth:
-        return 0.0, step, step
-    annuity = step * exprel(-growth)
+        return 0.0, 1.0, step, step
+    average = exprel(-growth)
+    factor = 1 - growth * average if growth < 1 else exp(-growth)
     # exprel(2x) = exprel(x) · (1 + exp(x)) / 2
-    squares = annuity * (1 - growth * annuity / (2 * step))
-    return growth, annuity * bend, squares * bend * bend * (1 + spread / 12)
+    squares = step * average * (0.5 + 0.5 * factor)
+    return growth, factor, step * average * bend, squares * bend * bend * (1 + spread * (1 / 12))
 
 
 @kernel(inline=True, allocates=False)
@@ -150,14 +155,15 @@ def _crossing(flow: Flow, stream: Stream, before: float, after: float, variance:
         return -1.0
     if before == 0:
         return 0.0
-    half = variance * next_draw(stream, _NORMAL, flow.normals) ** 2 / 2
+    normal = next_draw(stream, _NORMAL, flow.normals)
+    half = variance * normal * normal / 2
     root = product + half + math.sqrt(half) * math.sqrt(half + 2 * product)
     if next_uniform(stream) * (root + product) <= root:
         return before * before / (before * before + root)
     return root / (root + after * after)
 
 
-@kernel(inline=True)
+@kernel
 def _elapsed(share: float, decay: float) -> float:
     """The s in [0, 1] up to which exp(−decay · s) has that share of its integral."""
     if abs(decay) < 1e-7:
