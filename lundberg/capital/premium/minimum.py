@@ -52,7 +52,7 @@ def minimum_premium(request: PremiumRequest) -> PremiumResult:
     search.run(min(guess, LARGEST), request.tolerance)
     if search.low >= LARGEST:
         raise InputError("/ruin_probability", f"no premium rate up to {LARGEST:g} makes ruin this unlikely")
-    found = math.isfinite(search.high)
+    found = math.isfinite(search.rate)
     expected = unpaid.claims.expectation * unpaid.arrivals.frequency
     warnings = _warnings(search, expected)
     deviation = None
@@ -105,14 +105,29 @@ def _start(unpaid: Model, request: PremiumRequest) -> tuple[Axis, float]:
         if has_floor:
             margin = max(margin, frequency * float(claims.stop_loss(capital + mean)) / level)
         margin = min(max(margin, 1e-9 * origin), LARGEST) or 1.0
-        return Axis(origin, margin, has_floor), origin + margin
+        return Axis(origin, margin, has_floor, _smooth_from(unpaid, request)), origin + margin
     spread = max(math.sqrt(variance / horizon), 1e-9 * origin) or 1.0
     # Where ruin is likeliest at the horizon, it is about the chance of a loss above the capital by then.
     if capital < spread * horizon * math.sqrt(surprise / 2):
         margin = max(min(margin, 10 * spread * surprise), (large - capital) / horizon)
     else:
         margin = max(spread * math.sqrt(2 * surprise) * 0.9, large / horizon) - capital / horizon
-    return Axis(origin - capital / horizon, spread, False), max(origin + margin, 0.0)
+    return Axis(origin - capital / horizon, spread, False, _smooth_from(unpaid, request)), max(origin + margin, 0.0)
+
+
+def _smooth_from(unpaid: Model, request: PremiumRequest) -> float:
+    """Kinks and jumps come from paths whose claims are all atoms, or from a net premium below zero."""
+    periods = list({id(net): net for net in unpaid.plan}.values()) or [unpaid.net]
+    in_atoms = max(float(net.claims.atoms.masses.sum()) for net in periods)
+    is_smooth = in_atoms == 0
+    if isinstance(unpaid.arrivals, PoissonArrivals):
+        if request.horizon is None:
+            return math.inf  # Trials are so quick here that the bracket is always closed.
+        others = unpaid.arrivals.rate * request.horizon * (1 - in_atoms)
+        is_smooth = is_smooth or others > 10 - math.log(request.ruin_probability)
+    # A narrow law acts like an atom.
+    is_spread = all(net.claims.variance > (0.1 * net.claims.expectation) ** 2 for net in periods)
+    return -min(net.premium_rate for net in periods) if is_smooth and is_spread else math.inf
 
 
 def _has_period(model: Model, horizon: float | None) -> bool:
@@ -120,7 +135,7 @@ def _has_period(model: Model, horizon: float | None) -> bool:
 
 
 def _warnings(search: PremiumSearch, expected: float) -> list[Notice]:
-    if math.isinf(search.high):
+    if math.isinf(search.rate):
         return [Notice(code="premium_not_found", detail="No rate could be shown to suffice in the time allowed.")]
     warnings = unmet_tolerance(np.array([search.error <= search.tolerance * search.rate]), search.tolerance)
     if search.rate == 0:

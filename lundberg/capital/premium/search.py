@@ -22,6 +22,8 @@ class Axis(NamedTuple):
     unit: float
     is_floor: bool
     """Whether ruin is certain below `origin`."""
+    smooth_from: float = math.inf
+    """From this rate up, ψ has no jump or kink, so that a converged interpolation can stand in for a bracket."""
 
     def position(self, rate: float) -> float:
         distance = (rate - self.origin) / self.unit
@@ -36,6 +38,7 @@ class Axis(NamedTuple):
 class Trial(NamedTuple):
     rate: float
     probability: float
+    error: float
     safety: float
     """log(−log ψ) less its value at the level: positive where the rate suffices, infinite where ψ is 0 or 1."""
 
@@ -51,23 +54,27 @@ class PremiumSearch:
         self._trials: list[Trial] = []
         self.low, self.high = axis.origin if axis.is_floor else 0.0, math.inf
         self.rate, self.method, self.tolerance = math.inf, "exact", 0.0
+        self._smooth_error = math.inf
 
     @property
     def error(self) -> float:
-        return max(self.rate - self.low, self.high - self.rate)
+        return min(max(self.rate - self.low, self.high - self.rate), self._smooth_error)
 
     def run(self, guess: float, tolerance: float | None) -> None:
         trial, accuracy, moves = guess, _ROUGH_TOLERANCE, [math.inf, math.inf]
         for _ in range(_MOST_TRIALS):
             self._try(trial, accuracy, tolerance)
-            if self.high <= self.low or self.low == LARGEST:
+            if self.high <= self.low or self.low >= LARGEST:
                 self.rate = self.high
                 return
-            estimate, slope = self._interpolate(), self._slope()
+            estimate, slope = self._interpolate(3), self._slope()
             self.rate = self._middle() if estimate is None else estimate
             # In a large portfolio ψ turns on a small part of the premium, which must be resolved too.
             reach = max(self.tolerance * min(self.rate, max(100 / slope, 1e-3 * self.rate)), 1e-15 * self.rate)
-            if self.error <= reach or seconds_left() <= 0:
+            if estimate is not None and (error := self._interpolation_error(estimate, slope)) <= reach:
+                self._smooth_error = error
+                return
+            if (self.high - self.low if self._is_jump() else self.error) <= reach or seconds_left() <= 0:
                 break
             accuracy = min(max(0.25 * reach * slope, 1e-12), _ROUGH_TOLERANCE)
             if undecided := [found.rate for found in self._trials if self.low < found.rate < self.high]:
@@ -83,10 +90,24 @@ class PremiumSearch:
             trial = min(max(trial, self.low), LARGEST) if self.rate else 0.0
             moves.append(move)
         # Just before a jump the level is not yet met, however near the rate is.
-        below = [found.probability for found in self._trials if found.rate == self.low]
-        above = [found.probability for found in self._trials if found.rate == self.high]
-        if not above or (self.high - self.low < 2 * reach and min(below, default=1.0) > 1.05 * above[0]):
+        if self.high == math.inf or (self.high - self.low < 2 * reach and self._is_jump()):
             self.rate = self.high
+
+    def _is_jump(self) -> bool:
+        """Whether ψ falls markedly across the bracket."""
+        probability = {found.rate: found.probability for found in self._trials}
+        return probability.get(self.low, 1.0) > 1.05 * probability.get(self.high, 0.0)
+
+    def _interpolation_error(self, estimate: float, slope: float) -> float:
+        """From the gap between two orders, a share of the step from the nearest trial, and the solver's errors."""
+        nearest, linear = self._nearest(), self._interpolate(2)
+        if len(nearest) < 3 or linear is None or min(estimate, nearest[0].rate) < self._axis.smooth_from:
+            return math.inf
+        first, second = nearest[:2]
+        step = abs(estimate - first.rate)
+        lever = step / abs(second.rate - first.rate)
+        noise = (1 + lever) * first.error / first.probability + lever * second.error / second.probability
+        return 3 * abs(estimate - linear) + 0.03 * step + 2 * noise / slope + 1e-14 * estimate
 
     def _try(self, rate: float, accuracy: float, tolerance: float | None) -> None:
         with time_budget(seconds_left() / 4):
@@ -105,7 +126,7 @@ class PremiumSearch:
         safety = math.copysign(math.inf, self._level - value)
         if error < value < 1:
             safety = math.log(math.log(value) / math.log(self._level))
-        self._trials = [found for found in self._trials if found.rate != rate] + [Trial(rate, value, safety)]
+        self._trials = [found for found in self._trials if found.rate != rate] + [Trial(rate, value, error, safety)]
 
     def _nearest(self) -> list[Trial]:
         """Up to three trials with distinct probabilities, the nearest to the level first."""
@@ -120,9 +141,9 @@ class PremiumSearch:
         first, second = nearest[:2]
         return max(abs(math.log(first.probability / second.probability) / (first.rate - second.rate)), 1e-200)
 
-    def _interpolate(self) -> float | None:
+    def _interpolate(self, most: int) -> float | None:
         """By inverse interpolation of the highest order that stays inside the bracket."""
-        nearest, axis = self._nearest(), self._axis
+        nearest, axis = self._nearest()[:most], self._axis
         if len(nearest) == 1 and len(self._trials) == 1:
             return axis.rate(axis.position(nearest[0].rate) - 1.2 * nearest[0].safety)
         for count in range(len(nearest), 1, -1):

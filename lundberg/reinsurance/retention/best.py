@@ -156,8 +156,6 @@ def _check_model(request: RetentionRequest) -> None:
     model = request.model
     if math.isinf(model.claims.expectation):
         raise InputError("/model/claims", "the mean claim is infinite, so a loading cannot price the reinsurance")
-    if model.claims.expectation < 1e-100:
-        raise InputError("/model/claims", "the mean claim is zero, so there is nothing to reinsure")
     if request.objective == "adjustment_coefficient":
         for name in model.extensions:
             if name != "volatility":
