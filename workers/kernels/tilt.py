@@ -10,7 +10,7 @@ from lundberg.laws import Exponential, Gamma, Law
 from lundberg.laws.base import NOTHING
 from lundberg.laws.derived import mapped
 from lundberg.laws.discrete import Discrete, DiscreteFormulas
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, Indices
 from workers.kernels.source import Source, source_of, tabulated
 
 _MOST_ROUNDS = 200
@@ -76,11 +76,12 @@ class _Tilted:
     def tail_quantile(self, probability: Array) -> Array:
         return self._invert(probability, upper=True)
 
-    def _masses(self, x: ArrayLike) -> tuple[Array, Array]:
+    def _masses(self, x: ArrayLike) -> tuple[Array, Indices]:
         """The masses up to, between and beyond the distinct points of x, and the rank of each point."""
         points, places = np.unique(np.ravel(x), return_inverse=True)
         nodes, weights = tilted_rule(self.law, self.r, points[(points > 0) & np.isfinite(points)])
-        return np.bincount(np.searchsorted(points, nodes), weights, points.size + 1), places.reshape(np.shape(x))
+        masses = np.bincount(np.searchsorted(points, nodes), weights, points.size + 1)
+        return masses.astype(float), places.reshape(np.shape(x))
 
     @cached_property
     def _grid(self) -> Array:
@@ -94,13 +95,15 @@ class _Tilted:
         sign, probability = (-1.0, self.tail) if upper else (1.0, self.cdf)
         values = sign * probability(self._grid)
         above = np.clip(np.searchsorted(values, sign * wanted), 1, values.size - 1)
-        amounts, left = self._grid[above], np.arange(wanted.size)
+        amounts = self._grid[above]
+        left: Indices = np.arange(wanted.size)
         old, new = self._grid[above - 1], self._grid[above]
         old_miss, new_miss = values[above - 1] - sign * wanted, values[above] - sign * wanted
         for turn in range(_MOST_ROUNDS):
             unsettled = np.abs(new_miss) > _TOLERANCE * wanted[left]
             unsettled &= (np.abs(new - old) > 4e-16 * new) & (old_miss * new_miss < 0)
-            left, old, new, old_miss, new_miss = (part[unsettled] for part in (left, old, new, old_miss, new_miss))
+            left = left[unsettled]
+            old, new, old_miss, new_miss = (part[unsettled] for part in (old, new, old_miss, new_miss))
             if not left.size:
                 break
             share = 0.5 if turn > 8 and turn % 2 else new_miss / (new_miss - old_miss)

@@ -23,6 +23,9 @@ class Process(NamedTuple):
 
     claims: Source
     waits: Source
+    first_waits: Source
+    forced: bool
+    """Whether the first wait of a path is drawn from `first_waits`."""
     normal: Table
     slope: float
     volatility: float
@@ -53,7 +56,7 @@ def streams_for(seed: int, first_path: int) -> Bits:
 def first_passages(process: Process, streams: Bits, paths: int) -> Passages:
     shape = (process.levels.size - 1, paths)
     passages = Passages(np.zeros(shape), np.full(shape, np.inf), np.full(shape, -1.0))
-    _follow(process, streams, np.empty(_POOL, uint64), np.empty((7, _POOL)), passages)
+    _follow(process, streams, np.empty(_POOL, uint64), np.empty((8, _POOL)), passages)
     return passages
 
 
@@ -95,12 +98,15 @@ def _crossing_share(near: float, far: float, variance: float, normal: float, cha
 @kernel(allocates=False)
 def _follow(process: Process, streams: Bits, bits: Bits, pools: Array, passages: Passages) -> None:
     claims, waits, normals, chances = pools[0], pools[1], pools[2], pools[3]
-    spare_normals, spare_chances, next_chances = pools[4], pools[5], pools[6]
+    spare_normals, spare_chances, next_chances, first_waits = pools[4], pools[5], pools[6], pools[7]
     times, losses, ages = passages
     levels, volatility, horizon = process.levels, process.volatility, process.horizon
     at = spare = _POOL
     for path in range(times.shape[1]):
         time, loss, passed, level = 0.0, 0.0, 0, levels[0]
+        first = process.forced
+        if first and path % _POOL == 0:
+            _refill(process.first_waits, streams, bits, first_waits)
         while level < np.inf:
             if at == _POOL:
                 _refill(process.claims, streams, bits, claims)
@@ -110,7 +116,7 @@ def _follow(process: Process, streams: Bits, bits: Bits, pools: Array, passages:
                 at = 0
             step = uint64(at)
             at += 1
-            wait = waits[step]
+            wait, first = first_waits[path % _POOL] if first else waits[step], False
             span = min(wait, horizon - time) if process.between else wait
             end = loss + process.slope * span
             if volatility:

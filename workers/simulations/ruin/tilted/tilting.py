@@ -8,7 +8,7 @@ import numpy as np
 from lundberg.errors import within
 from lundberg.laws import Exponential
 from lundberg.model import Model, PoissonArrivals, Premium
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, Mask
 from lundberg.result import Notice
 from workers.kernels.tabulate import normal_table
 from workers.kernels.tilt import tilted_source, tilted_tail
@@ -104,7 +104,7 @@ class Tilting(Estimator):
         return plan
 
     @cached_property
-    def _simulated(self) -> Array:
+    def _simulated(self) -> Mask:
         return self._plan.log_bounds > math.log(LEAST_PROBABILITY)
 
     @property
@@ -121,6 +121,7 @@ class Tilting(Estimator):
             claims = tilted_source(model.net.claims, measure.r)
         with within("/model/arrivals/waiting_time"):
             waits = tilted_source(wait, measure.s)
+            first_waits = waits if group.first_wait is None else tilted_source(group.first_wait, measure.s)
         # Sums such as 0.1 + 0.2 must not turn a claim at the horizon into one after it, or a surplus of zero into ruin.
         rounding, timed = 4 * _EPSILON * (group.steps + 16), wait.atoms.values.size > 0
         levels = self.capitals[group.rows]
@@ -129,7 +130,9 @@ class Tilting(Estimator):
         return Process(
             claims,
             waits,
-            normal_table(),
+            first_waits,
+            forced=group.first_wait is not None,
+            normal=normal_table(),
             slope=float(measure.slope),
             volatility=float(model.volatility),
             between=ruins_between_claims(model),
@@ -142,7 +145,7 @@ class Tilting(Estimator):
         measure, (times, losses, ages) = group.measure, passages
         capitals, ruined = self.capitals[group.rows, None], losses < np.inf
         deficits = np.where(ruined & (ages < 0), losses - capitals, 0.0)
-        offsets = measure.r * capitals + self._plan.log_bounds[group.rows, None]
+        offsets = measure.r * capitals + self._plan.log_bounds[group.rows, None] - group.log_forced
         exponents = measure.kappa * times - measure.r * deficits - offsets
         if self._ages_matter and (during := ages > 0).any():
             # A wait that is still running enters the likelihood ratio by its chance to have lasted so long.
