@@ -11,7 +11,7 @@ from lundberg.grid import ProbabilityGrid, expand
 from lundberg.model import Model
 from lundberg.result import Notice, Record, Result
 from lundberg.ruin.adjustment import Exponent, lundberg_exponent
-from lundberg.ruin.solvers import FlatCurve, ruin_curve
+from lundberg.ruin.solvers import FlatCurve, ruin_curve, solves_horizon
 from lundberg.spec import Positive, Spec, Tolerance
 
 
@@ -48,7 +48,10 @@ def minimum_capital(request: MinimumCapitalRequest) -> MinimumCapitalResult:
     warnings = []
     if isinstance(curve, FlatCurve):
         if curve.probability == 1:
-            raise InputError("/model/premium", f"{curve.notice.detail} No capital helps: raise it, or give a horizon.")
+            if request.model.interest < 0:
+                raise InputError("/model/interest", f"{curve.notice.detail} No capital helps.")
+            remedy = ", or give a horizon" if solves_horizon(request.model) else ""
+            raise InputError("/model/premium", f"{curve.notice.detail} No capital helps: raise it{remedy}.")
         warnings.append(curve.notice)
     tolerance = request.tolerance or curve.default_tolerance
     capital = least_capital(curve, levels, tolerance)

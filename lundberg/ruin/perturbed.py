@@ -18,7 +18,7 @@ from lundberg.numerics.laplace import CELL_NODES, DAMPING, Line
 from lundberg.numerics.markov import evolve
 from lundberg.ruin.adjustment import is_profitable, lundberg_exponent
 from lundberg.ruin.curve import RuinCurve
-from lundberg.ruin.spans import Piece, SpannedCurve
+from lundberg.ruin.spans import MOST_CELLS, Piece, SpannedCurve
 from lundberg.ruin.ultimate import hidden_ripple
 
 _LAW_ACCURACY = 1e-13
@@ -30,9 +30,20 @@ def perturbed_curve(model: Model) -> RuinCurve:
     return _phase_curve(model, oscillation=False) or PerturbedCurve(model)
 
 
-def oscillation_curve(model: Model) -> RuinCurve:
-    """The chance of ruin by oscillation, for any premium. Unlike ruin itself, it may rise with the capital."""
-    return (_phase_curve(model, oscillation=True) if is_profitable(model) else None) or OscillationCurve(model)
+def ruin_by_oscillation(model: Model, capital: Array, ruin: Array, tolerance: float) -> Bounded:
+    """The part of `ruin` that oscillation causes, for any premium. It may rise with the capital.
+
+    Fine grids are spent only where the error exceeds the tolerance of `ruin`, and not merely that of the part.
+    """
+    if is_profitable(model) and (exact := _phase_curve(model, oscillation=True)):
+        return exact.evaluate(capital, tolerance)
+    curve = OscillationCurve(model)
+    value, error = curve.evaluate(capital, tolerance)
+    curve.most_cells = MOST_CELLS
+    if (rough := ~Bounded(ruin, error).meets(tolerance)).any():
+        looser = max(float((ruin / (value + error))[rough].min()), 1.0)
+        value[rough], error[rough] = curve.evaluate(capital[rough], min(tolerance * looser, 0.1))
+    return Bounded(value, error)
 
 
 def _phase_curve(model: Model, oscillation: bool) -> RuinCurve | None:
@@ -158,6 +169,8 @@ class OscillationCurve(_InvertedCurve):
     Φ is the rate at which a losing business's chance of ever gaining an amount falls; 0 for any other.
     """
 
+    most_cells = 2048
+
     def __init__(self, model: Model) -> None:
         claims, premium_rate = model.net
         self._rise = _rise_exponent(model)
@@ -167,6 +180,10 @@ class OscillationCurve(_InvertedCurve):
 
     def known(self, capital: Array) -> Bounded:
         return self._falling_from_one(capital, 0.0 if self._no_claims else 1 / self._depth)
+
+    def _plan(self, capital: float, least: float, tolerance: float) -> tuple[float, int] | None:
+        plan = super()._plan(capital, least, tolerance)
+        return plan if plan and plan[1] <= self.most_cells else None
 
     def _beyond(self, span: float) -> float:
         """The mass at `span` that stands for the rest of G at s = Φ, so that the transform has no pole there."""

@@ -7,7 +7,7 @@ from lundberg.grid import AmountGrid, expand
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array, Bounded
 from lundberg.result import Notice, Record, Result, records
-from lundberg.ruin.perturbed import oscillation_curve
+from lundberg.ruin.perturbed import ruin_by_oscillation
 from lundberg.ruin.solvers import FlatCurve, ruin_curve
 from lundberg.spec import Positive, Spec, Tolerance
 
@@ -53,7 +53,7 @@ def ruin_probability(request: RuinRequest) -> RuinResult:
         detail = "oscillation_probability is null: ruin is not split by its cause when there is interest."
         notices.append(Notice(code="no_oscillation_split", detail=detail))
     elif request.model.volatility:
-        part, error = oscillation_curve(request.model).evaluate(distinct, tolerance)
+        part, error = ruin_by_oscillation(request.model, distinct, found.value, tolerance)
         columns["oscillation_probability"] = np.minimum(part, found.value)
         columns["oscillation_error"] = error + np.maximum(part - found.value, 0.0)
         met &= Bounded(found.value, error).meets(tolerance)

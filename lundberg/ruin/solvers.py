@@ -55,6 +55,11 @@ def ruin_curve(model: Model, horizon: float | None) -> RuinCurve:
     return FiniteHorizonCurve(model.net.claims, arrivals.rate, model.net.premium_rate, horizon)
 
 
+def solves_horizon(model: Model) -> bool:
+    """Whether a solver takes this model with a horizon."""
+    return not isinstance(model.arrivals, RenewalArrivals) and set(model.extensions) <= {"reinsurance_plan"}
+
+
 def _require_solver(model: Model, horizon: float | None) -> None:
     def refuse(pointer: str, what: str) -> InputError:
         return InputError(pointer, f"no solver takes {what}; /v1/simulations/ruin simulates it")

@@ -141,7 +141,8 @@ class Band:
         value = np.exp(np.minimum(log_value, 0.0))
         rounding = 3 * readings[-1][1][MIDDLE] + readings[-2][1][MIDDLE]
         error = value * (np.expm1(np.minimum(doubt, 50.0)) + 10 * math.exp(-RARITY)) + rounding
-        noisy = (5 * rounding > error) | (sum(reading[1][MIDDLE] for reading in readings) > 0.01 * value)
+        blur = sum(noise[MIDDLE] * np.exp(-log[MIDDLE]) for log, noise in readings)
+        noisy = (5 * rounding > error) | (blur > 0.01)
 
         # Levels that have not begun to converge say only that a wide cell, which adds variance, overstates ruin.
         last, before = changes[-1, MIDDLE], changes[-2, MIDDLE]

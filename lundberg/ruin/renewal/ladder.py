@@ -114,35 +114,44 @@ def _by_newton(claims: Phases, wait: Law, premium_rate: float, decay: float) -> 
     held = weights > 0
     times, weights = np.minimum(rule.nodes[held] * (speed * premium_rate), _LONGEST), weights[held]
 
-    start, before = np.zeros(len(initial)), math.inf
+    start, before, polishing = np.zeros(len(initial)), math.inf, False
     for _ in range(80):
         entry, chain = initial + atom * start, generator + exits[:, None] * start
-        residual = weights @ evolve(entry, chain, times) - start
-        gain = np.linalg.inv(np.eye(len(start)) - _slope(entry, chain, exits, atom, times, weights))
-        step = residual @ gain
+        image, slope = _linearised(entry, chain, exits, atom, times, weights)
+        if polishing or image is None:
+            # Longer waits than this leave nothing that a float can hold beside the rest.
+            near = times * -np.linalg.eigvals(chain).real.max() < 800
+            image = weights[near] @ evolve(entry, chain, times[near])
+        gain = np.linalg.inv(np.eye(len(start)) - slope)
+        step = (image - start) @ gain
         start = np.maximum(start + step, 0.0)
         size = float(np.abs(step).sum() / max(start.sum(), 1e-300))
         if not start.sum() < 1 or seconds_left() < -1:
             break
-        if size < 1e-13 or before / 1.2 < size < 1e-7:
+        if polishing and (size < 1e-12 or before / 1.2 < size < 1e-7):
             noise = _ROUNDING * (1 + weights @ np.minimum(times, speed / decay / (1 - start.sum())))
             return start, 2 * np.abs(step) + noise * start @ np.abs(gain) + _LAW_ACCURACY * start
-        before = size
+        before, polishing = size if polishing else math.inf, polishing or size < 1e-6
     raise np.linalg.LinAlgError
 
 
-def _slope(entry: Array, chain: Array, exits: Array, atom: float, times: Array, weights: Array) -> Array:
-    """The derivative of the map in π, by eigenvalues. It only steers, so a nudge may part repeated ones."""
-    order = len(entry)
+def _linearised(
+    entry: Array, chain: Array, exits: Array, atom: float, times: Array, weights: Array
+) -> tuple[Array | None, Array]:
+    """The map and its derivative in π, by eigenvalues.
+
+    They only steer. Where eigenvalues all but repeat, as at the start, a derivative of 0 gives a plain iteration.
+    """
     rates, right = np.linalg.eig(chain)
-    if np.linalg.cond(right) > 1e9:
-        rates, right = np.linalg.eig(chain + np.diag(1e-7 * np.arange(order) * chain.diagonal()))
-        if np.linalg.cond(right) > 1e9:
-            return np.zeros((order, order))
+    condition = np.linalg.cond(right)
+    if not condition < 1e5:
+        return None, np.zeros(chain.shape)
     left = np.linalg.inv(right)
     modes = np.exp(np.outer(rates, times))
     level, slope = modes @ weights, modes @ (weights * times)
     gaps = rates[:, None] - rates
     close = np.abs(gaps) <= 1e-9 * np.abs(rates)
     divided = np.where(close, slope, (level[:, None] - level) / np.where(close, 1.0, gaps))
-    return ((right * ((entry @ right * (left @ exits)) @ divided + atom * level)) @ left).real
+    shares = entry @ right
+    image = ((shares * level) @ left).real if condition < 1e3 else None
+    return image, ((right * ((shares * (left @ exits)) @ divided + atom * level)) @ left).real

@@ -1,23 +1,26 @@
 """Any pair of laws: the lattices of periodic ruin, with a random premium between claims."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from lundberg.laws import Law
-from lundberg.numerics.arrays import Array
-from lundberg.ruin.periodic.band import MOST_CELLS, Band
+from lundberg.numerics.arrays import Array, Bounded, ComplexArray
+from lundberg.ruin.periodic.band import MOST_CELLS, Band, Reading
 from lundberg.ruin.periodic.curve import PeriodicCurve
 from lundberg.ruin.periodic.losses import RARITY, TIE, Loss, Losses
 from lundberg.ruin.walk import Exceedance, Steps, TooLargeError, ultimate_maximum
 
-_MOST_MEMORY = 1500.0
+# In mean premiums of one wait.
+_WIDEST_GAP = 1500.0
 
 
 class Difference(Steps):
-    """One lattice law less another. They are convolved only once tilted, so that both tails stay accurate."""
+    """One lattice law less another, as far as `ultimate_maximum` needs it.
+
+    They are convolved only once tilted, so that both tails stay accurate.
+    """
 
     def __init__(self, up: Steps, down: Steps) -> None:
         self.up, self.down = up, down
@@ -30,9 +33,8 @@ class Difference(Steps):
     def cumulant(self, tilt: float) -> float:
         return self.up.cumulant(tilt) + self.down.cumulant(-tilt)
 
-    def tilted(self, tilt: float, length: int) -> Array:
-        up, down = fft.rfft(self.up.tilted(tilt, length)), fft.rfft(self.down.tilted(-tilt, length))
-        return fft.irfft(up * down.conj(), length)
+    def spectrum(self, tilt: float, length: int) -> ComplexArray:
+        return self.up.spectrum(tilt, length) * self.down.spectrum(-tilt, length).conj()
 
 
 class RenewalLoss(Loss):
@@ -58,6 +60,9 @@ class RenewalLoss(Loss):
         both = own.masses.size and waits.masses.size
         self.atoms = np.append(self._claim.atoms, -premium_rate * self._time.atoms) if both else np.empty(0)
         self.spread = math.hypot(self._claim.spread, premium_rate * self._time.spread)
+        narrow = (self._claim, 1.0), (self._time, premium_rate)
+        self.detail = min((part.spread * unit for part, unit in narrow if not part.discrete), default=self.spread)
+        """The spread of the narrower law that has a density."""
         self.least = min(self._claim.least + origin - 2 * self.earned, -self.spread)
         self._longest = lru_cache(maxsize=4)(self._longest_wait)
 
@@ -102,21 +107,24 @@ class RenewalLosses(Losses):
         self.jumps = bool(loss.atoms.size and claims[-1] > loss.premium_rate * waits[0] * (1 + TIE))
         self.landmark = (self.unit if self.unit * 64 > self.spread else 0.0) or self.spread
 
-    @cached_property
-    def _memory(self) -> float:
-        """A premium beyond which single waits add next to nothing to the drift."""
-        loss = self.loss
-        lengths = loss.wait.expectation * 1.25 ** np.arange(120)
-        negligible = loss.premium_rate * loss.wait.stop_loss(lengths) < -1e-6 * self.drift
-        return loss.premium_rate * float(lengths[negligible.argmax()]) if negligible.any() else math.inf
-
     def fatal(self, capital: float) -> float:
-        earned = self.loss.earned
-        return capital + max(32 * earned, min(2 * self._memory, _MOST_MEMORY * earned + 4 * capital))
+        """A cap on claims so far above `capital` that one wait's premium seldom spans the gap."""
+        loss = self.loss
+        gaps = np.geomspace(32 * loss.earned, _WIDEST_GAP * loss.earned + 4 * capital, 24)
+        long_waits = loss.premium_rate * loss.wait.stop_loss(gaps / (2 * loss.premium_rate)) / -self.drift
+        enough = long_waits * loss.claims.stop_loss(capital + gaps) <= 1e-6 * loss.claims.stop_loss(capital)
+        return capital + float(gaps[enough.argmax() if enough.any() else -1])
 
 
 class RenewalBand(Band):
     losses: RenewalLosses
+
+    def read(self, capital: Array) -> Reading:
+        (value, error), noisy = super().read(capital)
+        # Until the coarsest lattice resolves both laws, the levels may agree by chance.
+        if not self.exact and self._levels and self._levels[0].step > self.losses.loss.detail / 2:
+            error = np.minimum(3 * error, np.maximum(value, 1 - value))
+        return Reading(Bounded(value, error), noisy)
 
     def _ultimate(self, law: Steps, step: float, size: int, work: float) -> Exceedance:
         """Survival is that of the walk with capped claims times the ratio of the drifts, as with a fixed premium.

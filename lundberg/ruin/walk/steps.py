@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 from scipy.optimize import brentq, minimize_scalar
 
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, ComplexArray
 
 ROUNDOFF = 1e-15
 LEAST_TILT = 1e-10
@@ -66,6 +67,10 @@ class Steps:
         """The tilted law, wrapped round a circle of `length` points."""
         weights = np.exp(self._log_masses + tilt * self.points - self.cumulant(tilt))
         return np.bincount(self.points % length, weights, length).astype(float)
+
+    def spectrum(self, tilt: float, length: int) -> ComplexArray:
+        """The real FFT of `tilted`."""
+        return fft.rfft(self.tilted(tilt, length))
 
     def tail(self, size: int) -> Array:
         """P(step > k) for k below `size`."""

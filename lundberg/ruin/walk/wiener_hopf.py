@@ -41,26 +41,31 @@ class _Circle:
         self.size = size
         self.length = fft.next_fast_len(size + math.ceil(margin) + 8, real=True)
         self._mass = math.exp(log_radius + steps.cumulant(self.tilt))
-        self._symbol = self._mass * fft.fft(steps.tilted(self.tilt, self.length))
+        # At z = 1 every series is real, and half of each spectrum is enough.
+        real = log_radius == 0
+        self._forward, self._back = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
+        symbol = steps.spectrum(self.tilt, self.length) if real else fft.fft(steps.tilted(self.tilt, self.length))
+        self._symbol = self._mass * symbol
         self._split = (size + self.length) // 2
         self._untilt = np.exp(-self.tilt * np.arange(1, self._split))
-        self._summation = 1 / np.expm1(self.tilt - 2j * np.pi * fft.fftfreq(self.length))
-        self._gain = np.abs(self._summation) / self.length
+        self._summation = 1 / np.expm1(self.tilt - 2j * np.pi * (fft.rfftfreq if real else fft.fftfreq)(self.length))
+        self._gain = np.abs(self._summation) / len(symbol)
 
     def tail(self, angle: float) -> tuple[ComplexArray, float]:
         """The tilted tail of the maximum at z = radius·exp(i·angle), and its rounding error."""
         shift = self._symbol * -np.exp(1j * angle)
         real, imag = shift.real, shift.imag
         square = np.log((1 + real) ** 2 + imag**2) if self._mass > 0.1 else np.log1p(real * (2 + real) + imag**2)
-        series = fft.ifft(square / 2 + 1j * np.arctan2(imag, 1 + real), overwrite_x=True)
+        series = self._back(square / 2 + 1j * np.arctan2(imag, 1 + real), self.length, overwrite_x=True)
         series[0] = series[self._split :] = 0
-        exponent = series[1 : self._split] @ self._untilt - fft.fft(series)
+        exponent = series[1 : self._split] @ self._untilt - self._forward(series)
         # expm1 of a complex number, from the real functions that NumPy vectorises.
         growth, half = np.expm1(exponent.real), np.tan(exponent.imag / 2)
         sine = 2 * half * (1 + growth) / (1 + half**2)
         spectrum = (growth - half * sine + 1j * sine) * self._summation
         sensitivity = np.abs(growth) + np.abs(sine) + self._mass * (1 + growth) * np.exp(-square / 2)
-        return fft.ifft(spectrum, overwrite_x=True)[: self.size], ROUNDOFF * float(sensitivity @ self._gain)
+        tail = self._back(spectrum, self.length, overwrite_x=True)
+        return tail[: self.size], ROUNDOFF * float(sensitivity @ self._gain)
 
 
 def ultimate_maximum(steps: Steps, size: int, work: float, excess: float = 0.0) -> Exceedance:
