@@ -87,7 +87,7 @@ def _mixed_moment(log_sizes: Array, means: Array, share: float | None, index: fl
         rates = [term @ means for term in terms]
         masses = [np.exp(np.expm1(-z) @ means)]
         for n in range(1, order + 1):
-            masses.append(sum(k * rates[k] * masses[n - k] for k in range(1, n + 1)) / n)
+            masses.append(np.sum([k * rates[k] * masses[n - k] for k in range(1, n + 1)], axis=0) / n)
         chance = masses[order]
     else:
         factors = share * np.array(terms)

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from lundberg.budget import seconds_left
+from lundberg.errors import within
 from lundberg.laws import Law
 from lundberg.numerics.arrays import Array
 from lundberg.numerics.panels import gauss_rule, split
@@ -78,7 +79,8 @@ def _shocked(setting: Setting, capital: Array) -> Array:
         raise NotApplicableError("with a common shock the formula needs a horizon or positive interest")
     shared: Law = claims
     if shock.claims is not None:
-        shared = model.reinsurance.retain(shock.claims) if model.reinsurance else shock.claims
+        with within("/model/common_shock/claims"):
+            shared = model.reinsurance.retain(shock.claims) if model.reinsurance else shock.claims
     has_fresh = shock.probability < 1 and claims.mgf_limit == 0
     if shared.tail_class != "power":
         if not (shared.mgf_limit > 0 and has_fresh and claims.tail_class == "power"):

@@ -66,9 +66,13 @@ def _profile(claims: Law, root: float, edges: Array, beyond: tuple[float, float,
     nodes, log_weights = claims.quadrature(0.0, edges[-1], cuts=edges[1:-1]) if cells else (widths, widths)
     cell = np.clip(edges.searchsorted(nodes) - 1, 0, max(cells - 1, 0))
     excess, weights = np.maximum(nodes - edges[cell], 0.0), np.exp(log_weights)
-    tail = sums_above(np.bincount(cell, weights, cells)) + beyond[0]
-    plain = sums_above(np.bincount(cell, weights * excess, cells) + tail[1:] * widths) + beyond[1]
-    inside = np.bincount(cell, np.exp(log_weights + root * nodes) * excess * exprel(-root * excess), cells)
+
+    def by_cell(terms: Array) -> Array:
+        return np.bincount(cell, terms, cells).astype(float)
+
+    tail = sums_above(by_cell(weights)) + beyond[0]
+    plain = sums_above(by_cell(weights * excess) + tail[1:] * widths) + beyond[1]
+    inside = by_cell(np.exp(log_weights + root * nodes) * excess * exprel(-root * excess))
     across = np.exp(np.log(tail[1:]) + root * edges[1:]) * widths * exprel(-root * widths)
     tilted = sums_above(inside + across) + beyond[2]
     alive = plain > 0

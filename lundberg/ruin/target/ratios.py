@@ -9,6 +9,7 @@ from lundberg.budget import seconds_left
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
 from lundberg.ruin.target.scale import Scale
 
+_ROUGH = 1e-3
 _FARTHEST = math.log(1e100)
 _NEAREST = math.log(1e-300)
 
@@ -55,19 +56,25 @@ def highest_target(scale: Scale, capital: Array, probability: float, tolerance: 
     finite = (start.value < ceiling) & np.isfinite(start.low)
     if finite.any():
         start, capital = Logs(*(part[finite] for part in start)), capital[finite]
-        target[finite] = capital + _climb(scale, capital, start, wanted, tolerance)
+        guess = np.maximum(capital, scale.curve.scale)
+        if scale.growth:
+            guess = np.minimum(guess, -1.001 * wanted / scale.growth)
+        # A rough search first, so that the curve is solved finely only where the roots are.
+        rough = _climb(scale, capital, start, wanted, _ROUGH, guess, 1.5)
+        climb = _climb(scale, capital, start, wanted, tolerance, np.where(rough > 0, rough, guess), _ROUGH)
+        target[finite] = capital + climb
         error[finite] = _enclosure(scale, capital, start, target[finite], wanted, tolerance)
     return Bounded(target, error)
 
 
-def _climb(scale: Scale, capital: Array, start: Logs, wanted: float, tolerance: float) -> Array:
+def _climb(
+    scale: Scale, capital: Array, start: Logs, wanted: float, tolerance: float, guess: Array, stride: float
+) -> Array:
     """Brackets the logarithm of b − u with growing strides, then closes in by the Illinois method."""
-    trial = np.log(np.maximum(capital, scale.curve.scale))
-    if scale.growth:
-        trial = np.minimum(trial, math.log(-wanted / scale.growth) + 1e-3)
+    trial = np.log(guess)
     below, above = np.full(capital.shape, -np.inf), np.full(capital.shape, np.inf)
     short, over, side = np.zeros((3, len(capital)))
-    active, stride = np.arange(len(capital)), 1.5
+    active = np.arange(len(capital))
     for _ in range(100):
         climb = np.exp(trial[active])
         level = np.log(scale.level(capital[active] + climb, tolerance).value)
@@ -80,9 +87,9 @@ def _climb(scale: Scale, capital: Array, start: Logs, wanted: float, tolerance: 
         secant = below + (above - below) * np.nan_to_num(short / (short - over), nan=0.5)
         stepped = np.where(np.isinf(above), below + stride, np.where(np.isinf(below), above - stride, secant))
         stepped = np.clip(stepped[active], _NEAREST, _FARTHEST)
-        moving = np.abs(stepped - trial[active]) > 1e-3 * tolerance
+        moving = np.abs(stepped - trial[active]) > 0.03 * tolerance
         trial[active] = stepped
-        active, stride = active[moving], 1.25 * stride
+        active, stride = active[moving], min(8 * stride, 1 + 1.25 * stride)
         if not len(active) or seconds_left() < 0:
             break
     return np.where(trial < _FARTHEST, np.exp(trial), np.nan)

@@ -15,7 +15,7 @@ from lundberg.numerics.arrays import Array, Bounded
 from lundberg.result import Notice, Record, Result, records
 from lundberg.ruin.target.ratios import highest_target, reach_probability
 from lundberg.ruin.target.scale import scale_function
-from lundberg.spec import NonNegative, Probability, Spec, Tolerance
+from lundberg.spec import SMALLEST, NonNegative, Probability, Spec, Tolerance
 
 _ELSEWHERE = "/v1/simulations/ruin gives the chance of ruin, and sample paths, for such a model"
 
@@ -70,7 +70,7 @@ def reach_target(request: TargetRequest) -> TargetResult:
 
             def solve(start: Array, accuracy: float) -> Bounded:
                 if probability is not None:
-                    return highest_target(scale, start, probability, accuracy / 16)
+                    return highest_target(scale, start, probability, accuracy / 4)
                 return reach_probability(scale, start, target or 0.0, accuracy)
 
             found.value[unknown], found.error[unknown] = _refined(solve, capital[unknown], tolerance)
@@ -109,6 +109,9 @@ def _check_model(model: Model) -> None:
             raise InputError(f"/model/{name}", f"reaching a target does not take {name}; {_ELSEWHERE}")
     if model.interest < 0:
         raise InputError("/model/interest", f"reaching a target does not take negative interest; {_ELSEWHERE}")
+    for name, size in (("volatility", model.volatility), ("premium", model.net.premium_rate)):
+        if 0 < size < SMALLEST and not model.interest:
+            raise InputError(f"/model/{name}", f"is positive but below {SMALLEST:g}; use a smaller unit of money")
 
 
 def _refined(solve: Callable[[Array, float], Bounded], capital: Array, tolerance: float) -> Bounded:
