@@ -3,22 +3,25 @@
 import time
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 from benchmarks.harness import Row, best_of
 from workers.simulations.ruin.simulation import RuinSimulation, RuinSimulationRequest, RuinSimulationResult
 
-MODEL = {
+MODEL: dict[str, Any] = {
     "claims": {"family": "gamma", "shape": 2, "mean": 1},
     "arrivals": {"process": "poisson", "rate": 1},
     "premium": {"loading": 0.2},
 }
-CAPPED = {
+CAPPED: dict[str, Any] = {
     "claims": {"family": "lognormal", "meanlog": 0, "sdlog": 1},
     "reinsurance": {"type": "excess_of_loss", "retention": 5, "loading": 0.2},
 }
-RENEWAL = {"arrivals": {"process": "renewal", "waiting_time": {"family": "lognormal", "mean": 1, "sd": 1}}}
+RENEWAL: dict[str, Any] = {
+    "arrivals": {"process": "renewal", "waiting_time": {"family": "lognormal", "mean": 1, "sd": 1}}
+}
 
-QUESTIONS = [
+QUESTIONS: list[tuple[str, dict[str, Any], float, float | None]] = [
     ("ultimate, gamma claims", {}, 150, None),
     ("ultimate, capped lognormal claims", CAPPED, 270, None),
     ("ultimate, lognormal waits", RENEWAL, 140, None),
