@@ -40,7 +40,10 @@ def interest_curve(model: Model) -> RuinCurve:
 
 
 def two_step_curve(claims: Law, rate: float, level: float, premium_below: float, premium_above: float) -> RuinCurve:
-    """The premium rate is `premium_below` while the surplus is under `level`, and `premium_above` from there on."""
+    """The premium rate is `premium_below` while the surplus is under `level`, and `premium_above` from there on.
+
+    The only pointer in errors is /level.
+    """
     if level <= 0:
         level, premium_below = 0.0, premium_above
     if claims.tail(0.0) == 0:

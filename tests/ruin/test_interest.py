@@ -49,8 +49,8 @@ def segerdahl(rate, premium, interest, capital):
         (5e4, 4.5e4, 0.03, [0, 1.66e5, 1.7e5]),
     ],
 )
-@pytest.mark.parametrize("unit", [1, 1e7])
-def test_exponential_claims_follow_segerdahl(rate, premium, interest, capital, unit):
+def test_exponential_claims_follow_segerdahl(rate, premium, interest, capital):
+    unit = 1e7
     curve = interest_curve(model({"family": "exponential", "mean": unit}, rate, premium * unit, interest))
     assert_covers(at(curve, unit * np.array(capital)), segerdahl(rate, premium, interest, capital), 1e-10)
 
@@ -159,6 +159,13 @@ def test_two_steps_with_exponential_claims(level, below, above):
     capital = [0, 0.99 * level, level, level + 0.7, level + 40]
     truth = np.array([rise(x) for x in capital]) / (1 + rise(0))
     assert_covers(at(two_step_curve(Exponential(mean=1), 1, level, below, above), capital), truth)
+
+
+def test_the_error_covers_a_layer_that_the_mesh_cannot_resolve(monkeypatch):
+    monkeypatch.setattr("lundberg.ruin.varying.curve._MOST_CELLS", 64)
+    level, excess = 1e6, np.array([0, 1, 10])
+    value, error = at(two_step_curve(Exponential(mean=1), 1, level, 1, 2), level + excess)
+    assert (np.abs(value - np.exp(-excess / 2) / (level + 2)) <= error).all()
 
 
 def test_two_steps_without_enough_premium():

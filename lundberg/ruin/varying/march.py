@@ -118,7 +118,8 @@ class March:
             smooth = smooth - weight[:, None] * tail[cell]
             above = above + weight * self._dynamics.claims.tail_integral(inside, lefts[cell] + widths[cell])
         above = above + (smooth * elements.integrals_above(place)).sum(axis=1)
-        unresolved = np.abs(smooth[:, -2:]) @ [0.05, 0.2] * np.sqrt(place * (1 - place))
+        # A layer too thin for the mesh can follow the left edge, so this does not fade towards it.
+        unresolved = np.abs(smooth[:, -2:]) @ [0.1, 0.3] * np.sqrt(1 - place) * (place > 0)
         rest, doubt = self._rest
         whole = self.total + rest
         value = (above + rest) / whole

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
+from lundberg.errors import InputError
 from lundberg.laws import Law
 from lundberg.numerics.arrays import Array
 from lundberg.numerics.roots import positive_root
 from lundberg.ruin.varying.curve import DEPTH, VaryingCurve, aligned, typical_claim
 from lundberg.ruin.varying.elements import overshoot
 from lundberg.ruin.varying.march import Dynamics, March
+
+_MOST_CLAIMS = 1e12
 
 
 class TwoStep(Dynamics):
@@ -36,5 +39,7 @@ def stepped_curve(claims: Law, rate: float, level: float, below: float, above: f
         # The chance of climbing to the level falls at least at this rate with the distance.
         growth = positive_root(lambda r: below - rate * claims.tail_transform(-r), rate / below)
         kept = min(level, DEPTH / growth) if growth else level
+    if kept > _MOST_CLAIMS * typical_claim(claims) and below < rate * claims.expectation * (1 + 1e-11):
+        raise InputError("/level", "so high a level, with no safety loading below it, is lost in rounding")
     scale = level - kept + claims.expectation / (1 - rate * claims.expectation / above)
     return VaryingCurve(TwoStep(claims, rate, kept, below, above), level - kept, scale)
