@@ -103,12 +103,14 @@ def jump_masses(tail: Callable[[Array], Array], levels: Array, cells: int = MASS
     chosen = np.unique(np.floor(np.log(beyond)), return_index=True)[1]
     upper, widths = TAILS[:cells], (MASSES / MIDDLES)[:cells]
     masses = np.zeros(cells)
-    for target, start in zip(beyond[chosen], near[chosen], strict=True):
+    # The rarest level is the hardest, and gets about half.
+    weights = np.append(max(chosen.size - 1.0, 1.0), np.ones(chosen.size - 1))
+    for weight, target, start in zip(weights, beyond[chosen], near[chosen], strict=True):
         # Falling off more slowly than the law itself keeps large deficits in sight.
         shape = widths * np.sqrt(np.minimum(upper / target, 1.0))
         for share, top in (0.55, target), (0.3, start), (0.15, 1.0):
             part = shape * (TAILS[1 : cells + 1] < top)
-            masses += share * part / part.sum()
+            masses += weight * share * part / part.sum()
     return masses / masses.sum()
 
 

@@ -5,7 +5,10 @@ from numpy.typing import NDArray
 
 from lundberg.numerics.arrays import Array
 from lundberg.result import Notice
-from workers.simulations.estimates import FEW, Estimate, proportion
+from workers.simulations.estimates import Estimate, proportion
+
+# Weights are skewed, so they need more evidence than a count does.
+FEW = 100
 
 
 def is_thin(totals: Array, squares: Array) -> NDArray[np.bool_]:

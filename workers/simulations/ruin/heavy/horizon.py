@@ -25,7 +25,7 @@ MAX_CLAIMS = 1e6
 RARE = 1e-3
 _JUMP_SHARE = 0.75
 # The share of tilted paths that go without a jump whatever their draw: they are there for ruin by many claims.
-_CALM_SHARE = 0.7
+_CALM_SHARE = 0.4
 _SHOCK_SHARE = 0.6
 _BATCH = 1 << 15
 _EPSILON = float(np.finfo(float).eps)
@@ -61,7 +61,7 @@ class HazardTwisting(Estimator):
 
     @property
     def path_seconds(self) -> float:
-        return 1e-9 * (300 + 35 * self._count + 4 * self.capitals.size)
+        return 1e-9 * (300 + 45 * self._count + 4 * self.capitals.size)
 
     def run(self, seed: int, paths: range) -> Array:
         walk, sources = self._mixture
@@ -76,7 +76,7 @@ class HazardTwisting(Estimator):
     def findings(self, sums: Array, paths: int) -> list[Findings]:
         rows, thin = sums.reshape(-1, SUMS).tolist(), self._thin(sums)
         # The untilted paths without a jump are at least this share of the mixture.
-        plain = 0.25 * (1 - _JUMP_SHARE) * (1 - _SHOCK_SHARE)
+        plain = 1 / 7 * (1 - _JUMP_SHARE) * (1 - _SHOCK_SHARE)
         chances = guarded([mean(row[0], row[1], paths, 0.0, 1.0) for row in rows], thin, paths, 1 / plain)
         return [
             Findings(
@@ -150,22 +150,29 @@ class HazardTwisting(Estimator):
         early = reached / (steps + 1)
         return np.append(_JUMP_SHARE * (0.6 * reached / reached.sum() + 0.4 * early / early.sum()), 0.0)
 
-    def _rates(self, claims: Array, waits: Array) -> list[float]:
-        """No tilt, and then those that best bound ruin by many moderate claims, where that can rival one large one."""
-        rates = [0.0]
+    def _tilts(self, claims: Array, waits: Array) -> dict[float, float]:
+        """Rates of tilt, with their calm shares.
+
+        Beside one large claim the others lean by its hazard rate. Ruin by many moderate claims gets the rate that
+        bounds it best, where it can rival ruin by one.
+        """
+        tilts = {0.0: 0.0}
         for capital in cells.spread(self.capitals, 3).tolist():
-            hazard = -math.log(max(float(self._claims.tail(capital)), cells.RAREST))
+            nearly, hazard = -np.log(np.maximum(self._claims.tail([0.7 * capital, capital]), cells.RAREST))
+            if len(tilts) > 1 and self._count * math.exp(-hazard) > 0.1:
+                break
             trials = min(hazard / capital, 1e100) * np.geomspace(1e-2, 1.0, 150)
             claimed = np.array([cells.tilt(claims, rate)[1] for rate in trials])
             waited = np.array([cells.tilt(waits, -rate * self._premium)[1] for rate in trials])
-            best = int(np.argmax(trials * capital - self._count * np.maximum(claimed + waited, 0.0)))
-            rate = float(trials[best])
-            # The divergence of a whole tilted path from a plain one.
-            logs = cells.tilt(claims, rate)[0]
-            divergence = self._count * (MASSES[:TABLED] * np.exp(logs)) @ logs
-            if divergence > 0.2 and all(abs(rate - other) > 0.1 * rate for other in rates):
-                rates.append(rate)
-        return rates
+            exponents = trials * capital - self._count * np.maximum(claimed + waited, 0.0)
+            best = float(trials[np.argmax(exponents)])
+            for rate, calm in (min(float(hazard - nearly) / (0.3 * capital), best), 0.0), (best, _CALM_SHARE):
+                # The divergence of a whole tilted path from a plain one.
+                logs = cells.tilt(claims, rate)[0]
+                divergence = self._count * (MASSES[:TABLED] * np.exp(logs)) @ logs
+                if divergence > 0.05 and all(abs(rate - other) > 0.1 * rate for other in tilts):
+                    tilts[rate] = calm
+        return tilts
 
     @cached_property
     def _tables(self) -> tuple[Table, Table, Table]:
@@ -181,7 +188,7 @@ class HazardTwisting(Estimator):
     def _mixture(self) -> tuple[Walk, list[tuple[Proposal, Proposal]]]:
         claim_table, wait_table, _ = self._tables
         claims, waits = (cells.amounts_at(law, MIDDLES[:TABLED]) for law in (self._claims, self._wait))
-        rates = self._rates(claims, waits)
+        rates = self._tilts(claims, waits)
         claim_ratios, wait_ratios = np.zeros((2, MASSES.size, len(rates)))
         sources = []
         for index, rate in enumerate(rates):
@@ -192,6 +199,8 @@ class HazardTwisting(Estimator):
         # Sums such as 0.1 + 0.2 must not turn a claim at the horizon into one after it, or a surplus of zero into ruin.
         rounding, timed = _EPSILON * (self._count + 16), self._wait.atoms.values.size > 0
         levels = self.capitals * (1 + 2 * rounding) + timed * rounding * self._premium * self._horizon
+        # The largest capital's tilts come first, and it is the hardest.
+        shares = np.array([1.0, 2.0, 2.0, 0.5, 0.5, 0.5, 0.5][: len(rates)])
         walk = Walk(
             float(self._premium),
             float(self.model.interest),
@@ -199,8 +208,8 @@ class HazardTwisting(Estimator):
             float(self._sharing),
             self.capitals,
             np.append(levels, np.inf),
-            np.full(len(rates), 1 / len(rates)),
-            _CALM_SHARE * (np.array(rates) > 0),
+            shares / shares.sum(),
+            np.array(list(rates.values())),
             claim_ratios,
             wait_ratios,
             self._jump_masses / MASSES,
