@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from lundberg.laws import Law
-from lundberg.laws.base import Atoms
+from lundberg.laws.base import NOTHING, Atoms
 from lundberg.laws.blend import BlendFormulas
 from lundberg.numerics.arrays import Array
 
@@ -65,7 +65,7 @@ def revival(atoms: Atoms) -> float:
 
 def smooth_nodes(claims: Law) -> tuple[Array, Array, Array]:
     """Nodes and weights for the part of the law that has a density, and the width of its features at each node."""
-    found = [(np.empty(0),) * 3]
+    found: list[tuple[Array, Array, Array]] = [(NOTHING, NOTHING, NOTHING)]
     for share, part in claims.parts if isinstance(claims, BlendFormulas) else [(1.0, claims)]:
         if part.atoms.masses.sum() > 1 - 1e-14:
             continue

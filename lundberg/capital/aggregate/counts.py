@@ -39,7 +39,7 @@ class Count(NamedTuple):
         if not self.contagion:
             return np.exp(logs - self.mean)
         size = 1 / self.contagion if self.contagion > 0 else float(round(1 / self.contagion))
-        powers = special.xlog1py(-size - k, max(self.contagion * self.mean, -1.0) if self.log_none > -np.inf else -1.0)
+        powers = special.xlog1py(-size - k, self.contagion * self.mean if self.log_none > -np.inf else -1.0)
         return np.where((size < 0) & (k > -size), 0.0, np.exp(logs + powers))
 
     @property

@@ -148,7 +148,7 @@ class Search:
             if reach < span / 3 and span > 1e4 * grain and not (on_lattice and points < 16):
                 span = 1.6 * reach
                 continue
-            stalled = stalled + 1 if error > 0.7 * previous else 0
+            stalled = stalled + 1 if 0.7 * previous < error < 0.01 * span / cells else 0
             if on_lattice or cells >= _MOST_CELLS or stalled > 1 or not self._may_refine(8 * seconds):
                 return
             cells, previous = min(4 * cells, _MOST_CELLS), error
@@ -164,6 +164,11 @@ class Search:
         if window.lower and math.isfinite(self._mean):
             new.stop_loss[:] += self._mean - new.quantile
             new.stop_loss_error[:] += 1e-13 * self._mean
+        if compound.count.contagion < 0:
+            largest = round(-1 / compound.count.contagion) * compound.claims.support[1]
+            most = (np.maximum(largest - new.quantile, 0.0) + new.error) * (1 - levels)
+            np.minimum(new.stop_loss, most, out=new.stop_loss)
+            np.minimum(new.stop_loss_error, most, out=new.stop_loss_error)
         new.stop_loss_error[:] += 1e-11 * np.abs(new.stop_loss)
         new.error[~np.isfinite(new.stop_loss + new.stop_loss_error + new.error)] = np.inf
         weight = 1 / (1 - levels) if math.isfinite(self._mean) else 0.0

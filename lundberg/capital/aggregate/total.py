@@ -143,7 +143,8 @@ class SmoothTotal:
     def _hidden_ripples(self) -> Array:
         """At each point of the grid, a bound on ripples of the tail that are too fine for the filter to notice.
 
-        Only totals whose claims are all sharp on the scale of a cell have them, and they move mass by about a cell.
+        Only totals whose claims are all sharp on the scale of a cell have them, and they move mass by about a cell,
+        or by the largest such claim if that is less.
         """
         compound, line = self._compound, self._line
         nodes, weights, widths = compound.smooth_nodes
@@ -158,7 +159,13 @@ class SmoothTotal:
             exact += atoms**2 * np.polynomial.polynomial.polyval(atoms, self._chances[2 : self._terms + 1])
         total = np.exp(compound.count.log_pgf(1 - transform) + line.s * self._window.start) - exact
         masses = fft.irfft(total * np.exp(-4.5 * (line.s.imag * line.step) ** 2))[_MARGIN : line.cells - _MARGIN]
-        return 2 * np.abs(masses) * np.exp(line.abscissa * (self.grid - self._window.start))
+        largest = max(nodes[kept].max(initial=0.0), compound.claims.atoms.values.max(initial=0.0))
+        return (
+            2
+            * min(largest / line.step, 1.0)
+            * np.abs(masses)
+            * np.exp(line.abscissa * (self.grid - self._window.start))
+        )
 
     def tail(self, x: Array) -> Bounded:
         value, error = self._tail(x - self._window.start)

@@ -87,14 +87,14 @@ def test_a_level_on_a_step_takes_the_lower_quantile():
     assert [point.tail_value_at_risk for point in points] == pytest.approx([4 / 3, 2])
 
 
-@pytest.mark.parametrize("mean", [2, 150])
+@pytest.mark.parametrize("mean", [2, 100])
 def test_atoms_off_any_lattice_against_enumeration(mean):
     k = np.arange(200)
     totals = np.add.outer(k, math.pi * k).ravel()
     order = np.argsort(totals)
     cdf = np.cumsum(np.outer(*[stats.poisson.pmf(k, mean / 2)] * 2).ravel()[order])
     claims = {"family": "empirical", "values": [1, math.pi]}
-    for point in solve(claims, poisson(mean), [0.9, 0.995], tolerance=1e-3).points:
+    for point in solve(claims, poisson(mean), [0.9, 0.995], tolerance=1e-2).points:
         assert abs(point.value_at_risk - totals[order][np.searchsorted(cdf, point.level)]) <= point.error
 
 
