@@ -153,6 +153,8 @@ def test_precision_needs_evidence():
         (model_of(premium=1 + 1e-9), None, 30, False),
         (model_of(interest=0.1), None, 30, False),
         (model_of(LAWS["pareto"]), None, 30, False),
+        (model_of(LAWS["pareto"], reinsurance=CAP), None, 3, True),
+        (model_of(LAWS["pareto"], reinsurance=CAP | {"retention": 1e5}), None, 30, False),
     ],
 )
 def test_suits(model, horizon, capital, suits):

@@ -21,6 +21,8 @@ from workers.simulations.ruin.tilted.plan import LEAST_PROBABILITY, Group, Plan,
 _MOST_STEPS = 1e7
 # Ruin is rare when Chernoff's bound, which is commonly ten times too high, is below this.
 _RARE = 0.02
+# In mean claims, the tilted step from which a law behaves as a heavy tail.
+_FAR = 1000
 _BATCH_ENTRIES = 2**16
 _EPSILON = float(np.finfo(float).eps)
 
@@ -35,7 +37,12 @@ class Tilting(Estimator):
         plan = plan_of(model, horizon, capitals)
         if plan is None or not sum(group.steps for group in plan.groups) <= _MOST_STEPS:
             return False
-        return horizon is None or bool(plan.log_bounds.min() < math.log(_RARE))
+        if plan.log_bounds.min() < math.log(_RARE):
+            return True
+        # Under a cap far above every capital a path waits long for one huge claim: ladder heights are quicker.
+        far = _FAR * model.net.claims.expectation + model.volatility / math.sqrt(model.arrivals.frequency)
+        far_cap = any(group.measure.overshoot > far for group in plan.groups)
+        return horizon is None and not (far_cap and isinstance(model.arrivals, PoissonArrivals))
 
     @property
     def path_seconds(self) -> float:
