@@ -9,7 +9,7 @@ from lundberg.budget import seconds_left
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
 from lundberg.ruin.target.scale import Scale
 
-_ROUGH = 1e-3
+_ROUGH = 0.03
 _FARTHEST = math.log(1e100)
 _NEAREST = math.log(1e-300)
 
@@ -61,7 +61,7 @@ def highest_target(scale: Scale, capital: Array, probability: float, tolerance: 
             guess = np.minimum(guess, -1.001 * wanted / scale.growth)
         # A rough search first, so that the curve is solved finely only where the roots are.
         rough = _climb(scale, capital, start, wanted, _ROUGH, guess, 1.5)
-        climb = _climb(scale, capital, start, wanted, tolerance, np.where(rough > 0, rough, guess), _ROUGH)
+        climb = _climb(scale, capital, start, wanted, tolerance, np.where(rough > 0, rough, guess), 1e-3)
         target[finite] = capital + climb
         error[finite] = _enclosure(scale, capital, start, target[finite], wanted, tolerance)
     return Bounded(target, error)

@@ -70,7 +70,7 @@ def reach_target(request: TargetRequest) -> TargetResult:
 
             def solve(start: Array, accuracy: float) -> Bounded:
                 if probability is not None:
-                    return highest_target(scale, start, probability, accuracy / 4)
+                    return highest_target(scale, start, probability, accuracy)
                 return reach_probability(scale, start, target or 0.0, accuracy)
 
             found.value[unknown], found.error[unknown] = _refined(solve, capital[unknown], tolerance)
