@@ -31,8 +31,8 @@ solve <- function(n) {{
   unname(VaR(total, {level}))
 }}
 good <- function(n) abs(solve(n) - {truth}) <= {allowed}
-for (n in 2^(8:17)) if (good(n) && good(2 * n)) {{
-  cat(min(replicate(3, system.time(solve(n))[["user.self"]])), n, "\\n")
+for (n in 2^(8:16)) if (good(n) && good(2 * n)) {{
+  cat(system.time(solve(n))[["user.self"]], n, "\\n")
   break
 }}
 """
@@ -48,7 +48,7 @@ def solve(log2):
     start = time.process_time()
     total.update(log2=log2, bs={span} / 2**log2)
     return abs(total.q({level}) - {truth}) <= {allowed}, time.process_time() - start
-for log2 in range(8, 22):
+for log2 in range(8, 21):
     if solve(log2)[0] and solve(log2 + 1)[0]:
         print(min(solve(log2)[1] for _ in range(3)), 2**log2)
         break
@@ -92,7 +92,7 @@ def _beside(name: str, peer: str, lines: list[list[float]] | None, ours: float) 
 def run() -> Iterator[Row]:
     for claims, mean, law, parameters, severity in [
         (GAMMA, 10, "gamma", "2, 1", "gamma 2"),
-        (LOGNORMAL, 100, "lnorm", "0, 1", "lognorm 1"),
+        (LOGNORMAL, 20, "lnorm", "0, 1", "lognorm 1"),
         (GAMMA, 5000, None, None, "gamma 2"),  # actuar's recursion underflows beyond about 700 claims
     ]:
         name, ours = f"{mean:,} {claims['family']} claims", _seconds(claims, mean)

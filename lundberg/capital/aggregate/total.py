@@ -150,6 +150,12 @@ class SmoothTotal:
         nodes, weights, widths = compound.smooth_nodes
         sharp = weights * np.exp(-0.5 * np.minimum(widths / line.step, 30.0) ** 2)
         share = max(compound.revival, coherence(compound.claims.atoms, 2 / line.step)) if compound.atom_mass else 0.0
+        count = compound.count
+        all_sharp = np.exp(count.log_pgf(max(1 - sharp.sum() - share * compound.atom_mass, 0.0))) - np.exp(
+            count.log_none
+        )
+        if all_sharp < 1e-13 and not self._window.tilt:
+            return np.full(len(self.grid), abs(all_sharp))
         atoms = share * compound.atom_mass * (1 - self._atom_u)
         transform, kept = atoms, sharp > 1e-30
         if kept.any():
@@ -157,7 +163,7 @@ class SmoothTotal:
         exact = self._chances[0] + self._chances[1] * transform
         if self._terms > 1:
             exact += atoms**2 * np.polynomial.polynomial.polyval(atoms, self._chances[2 : self._terms + 1])
-        total = np.exp(compound.count.log_pgf(1 - transform) + line.s * self._window.start) - exact
+        total = np.exp(count.log_pgf(1 - transform) + line.s * self._window.start) - exact
         masses = fft.irfft(total * np.exp(-4.5 * (line.s.imag * line.step) ** 2))[_MARGIN : line.cells - _MARGIN]
         largest = max(nodes[kept].max(initial=0.0), compound.claims.atoms.values.max(initial=0.0))
         return (
