@@ -112,6 +112,12 @@ def _start(unpaid: Model, request: PremiumRequest) -> tuple[Axis, float]:
         margin = max(min(margin, 10 * spread * surprise), (large - capital) / horizon)
     else:
         margin = max(spread * math.sqrt(2 * surprise) * 0.9, large / horizon) - capital / horizon
+    if isinstance(arrivals, PoissonArrivals) and large > capital:
+        # The margins at which the expected number of single claims that ruin is above the level.
+        tried = max(margin, spread) * 1.1 ** np.arange(100)
+        start = capital + mean
+        too_low = tried[frequency * claims.tail_integral(start, start + tried * horizon) > level * tried]
+        margin = float(too_low.max(initial=margin))
     return Axis(origin - capital / horizon, spread, False, _smooth_from(unpaid, request)), max(origin + margin, 0.0)
 
 

@@ -113,7 +113,7 @@ def best_retention(request: RetentionRequest) -> RetentionResult:
 
     landscape, break_even = Landscape(cost, objective.ideal), family.break_even()
     chart = _scan(request, family, landscape, break_even)
-    precision = 1e-6 if objective.is_coefficient else math.sqrt(objective.tolerance) / 5
+    precision = 1e-6 if objective.is_coefficient else min(5 * objective.tolerance**0.75, 0.01)
     landscape.refine(precision, objective.tolerance)
     asked = [] if request.retention is None else expand(request.retention).tolist()
     searched = landscape.best
