@@ -109,4 +109,5 @@ def test_each_kind_of_question_is_covered_without_bias(name):
 def test_all_estimators_together_cover_neither_too_seldom_nor_too_often():
     methods, covers, _ = zip(*(row for name in QUESTIONS for row in trials(name)), strict=True)
     assert set(methods) == {estimator.method for estimator in ESTIMATORS} - {"exact"}
-    assert 0.93 < np.mean(covers) < 0.975
+    fewest, most = stats.binom.interval(0.998, len(covers), 0.95)
+    assert fewest <= sum(covers) <= most
