@@ -8,11 +8,16 @@ from fastapi import FastAPI, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from lundberg.budget import time_budget
+from lundberg.capital.aggregate import AggregateRequest, AggregateResult, aggregate_loss
 from lundberg.capital.minimum import MinimumCapitalRequest, MinimumCapitalResult, minimum_capital
+from lundberg.capital.premium import PremiumRequest, PremiumResult, minimum_premium
 from lundberg.new_business.policy import NewBusinessRequest, NewBusinessResult, new_business_policy
 from lundberg.reinsurance.dynamic.answer import DynamicReinsuranceRequest, DynamicReinsuranceResult, dynamic_reinsurance
+from lundberg.reinsurance.retention import RetentionRequest, RetentionResult, best_retention
 from lundberg.result import Result
+from lundberg.ruin.approximations import ApproximationsRequest, ApproximationsResult, ruin_approximations
 from lundberg.ruin.probability import RuinRequest, RuinResult, ruin_probability
+from lundberg.ruin.target import TargetRequest, TargetResult, reach_target
 from lundberg.spec import Spec
 from service.bodies import documented, parse, read_body
 from service.rendering import respond
@@ -56,6 +61,31 @@ ROUTES = (
         DynamicReinsuranceResult,
         dynamic_reinsurance,
         "The best quota share at each surplus",
+    ),
+    Route(
+        "/v1/ruin/approximations",
+        ApproximationsRequest,
+        ApproximationsResult,
+        ruin_approximations,
+        "Bounds and approximations of ruin",
+    ),
+    Route("/v1/ruin/target", TargetRequest, TargetResult, reach_target, "The chance of reaching a target before ruin"),
+    Route(
+        "/v1/capital/premium",
+        PremiumRequest,
+        PremiumResult,
+        minimum_premium,
+        "The least premium for a probability of ruin",
+    ),
+    Route(
+        "/v1/capital/aggregate",
+        AggregateRequest,
+        AggregateResult,
+        aggregate_loss,
+        "Value at risk of a period's total loss",
+    ),
+    Route(
+        "/v1/reinsurance/retention", RetentionRequest, RetentionResult, best_retention, "The best retention of a treaty"
     ),
 )
 

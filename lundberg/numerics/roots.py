@@ -33,6 +33,12 @@ def positive_root(rising: Callable[[float], float], guess: float, limit: float =
         if high == limit or high > 1e300:
             return None
         low, high = high, min(4 * high, limit if high > limit * (1 - 1e-14) else limit - (limit - high) / 4)
+    # Brent's method halves its bracket at worst, which is too slow for a root many powers of ten below the guess.
+    while low == 0 and high > 1e-290:
+        if (found := rising(high / 1024)) < 0:
+            low = high / 1024
+        else:
+            high, value = high / 1024, found
     while not math.isfinite(value):
         middle = (low + high) / 2
         if middle in (low, high):
