@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from lundberg.model import Model, PoissonArrivals
 from lundberg.numerics.roots import positive_root
 
@@ -52,7 +54,8 @@ def lundberg_exponent(model: Model) -> Exponent:
         growth = claims.log_mgf(r)
         return arrivals.frequency * (growth + wait.log_mgf(-r * earning)) / r if growth < math.inf else math.inf
 
-    root = positive_root(excess, 1 / (claims.expectation or premium_rate / arrivals.frequency), claims.mgf_limit)
+    with np.errstate(over="ignore"):
+        root = positive_root(excess, 1 / (claims.expectation or premium_rate / arrivals.frequency), claims.mgf_limit)
     if root is None:
         bound = claims.mgf_limit if math.isfinite(claims.mgf_limit) else None
         return Exponent(None, bound, "the moment generating function stays too small to the end of its domain")

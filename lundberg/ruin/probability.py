@@ -69,4 +69,7 @@ def _falling(found: Bounded) -> Bounded:
     value, error = found
     lowest: Array = np.maximum.accumulate((value - error)[::-1])[::-1]
     mended = np.minimum.accumulate(np.maximum(value, lowest))
-    return Bounded(mended, error + np.abs(mended - value))
+    error = error + np.abs(mended - value)
+    # A value that says next to nothing is still no higher than those before it.
+    highest = np.minimum.accumulate(mended + error)
+    return Bounded(mended, np.where(error > mended, np.minimum(error, np.maximum(highest - mended, mended)), error))

@@ -47,7 +47,7 @@ def ruin_curve(model: Model, horizon: float | None) -> RuinCurve:
     if isinstance(arrivals, PeriodicArrivals):
         return periodic_curve(model, horizon)
     if isinstance(arrivals, RenewalArrivals):
-        return renewal_curve(model.net.claims, arrivals.wait, model.net.premium_rate)
+        return renewal_curve(model)
     if model.volatility:
         return perturbed_curve(model)
     if horizon is None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lundberg.budget import seconds_left
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Mask
 from lundberg.ruin.periodic.losses import RARITY, Losses, snap
 from lundberg.ruin.walk import Exceedance, Steps, TooLargeError, finite_maximum, ultimate_maximum
@@ -62,7 +63,7 @@ class Band:
         for _ in range(LEVELS):
             self.refine(step)
         for _ in range(40):
-            if len(self._levels) >= LEVELS:
+            if len(self._levels) >= LEVELS or seconds_left() < -2:
                 break
             step *= 2
             self._add(step, 4 * WORK)

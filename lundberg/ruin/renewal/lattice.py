@@ -1,12 +1,14 @@
 """Any pair of laws: the lattices of periodic ruin, with a random premium between claims."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from lundberg.laws import Law
-from lundberg.numerics.arrays import Array, Bounded, ComplexArray
+from lundberg.model import Model
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, ComplexArray
+from lundberg.ruin.adjustment import lundberg_exponent
 from lundberg.ruin.periodic.band import MOST_CELLS, Band, Reading
 from lundberg.ruin.periodic.curve import PeriodicCurve
 from lundberg.ruin.periodic.losses import RARITY, TIE, Loss, Losses
@@ -133,7 +135,8 @@ class RenewalBand(Band):
         """
         assert isinstance(law, Difference)
         loss, drift = self.losses.loss, -self.losses.drift
-        cap = loss.premium + law.up.highest * step
+        # Rounding must not leave an atom on the last lattice point above the cap.
+        cap = loss.premium * (1 + TIE) + (law.up.highest + 1e-6) * step
         excess = float(loss.claims.stop_loss(cap))
         lost = excess / (drift + excess)
         capped = ultimate_maximum(law, size, work / 2)
@@ -144,7 +147,26 @@ class RenewalBand(Band):
 
 
 class RenewalCurve(PeriodicCurve):
-    band_type = RenewalBand
+    band_type: type[Band] = RenewalBand
 
-    def __init__(self, claims: Law, wait: Law, premium_rate: float) -> None:
-        super().__init__(RenewalLosses(RenewalLoss(claims, wait, premium_rate)))
+    def __init__(self, model: Model) -> None:
+        (claims, premium_rate), wait = model.net, model.arrivals.wait
+        shortest, longest = wait.support
+        if shortest == longest:
+            self.band_type = Band
+            super().__init__(Losses([Loss(claims, premium_rate * shortest)], None))
+        else:
+            super().__init__(RenewalLosses(RenewalLoss(claims, wait, premium_rate)))
+        self._model = model
+
+    @cached_property
+    def _adjustment(self) -> float:
+        return lundberg_exponent(self._model).bound or 0.0
+
+    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        """Capitals at which Lundberg's bound underflows need no lattice."""
+        found = Bounded(np.zeros(len(capital)), np.full(len(capital), UNDERFLOW))
+        decay = self._adjustment if capital.max() > 200 * self.scale else 0.0
+        if (near := decay * capital < -math.log(UNDERFLOW)).any():
+            found.value[near], found.error[near] = super().evaluate(capital[near], tolerance)
+        return found

@@ -43,6 +43,8 @@ class _Circle:
         self._mass = math.exp(log_radius + steps.cumulant(self.tilt))
         # At z = 1 every series is real, and half of each spectrum is enough.
         real = log_radius == 0
+        if real and self._mass > 1 - 10 * ROUNDOFF:
+            raise TooLargeError
         self._forward, self._back = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
         symbol = steps.spectrum(self.tilt, self.length) if real else fft.fft(steps.tilted(self.tilt, self.length))
         self._symbol = self._mass * symbol

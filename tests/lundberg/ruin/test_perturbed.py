@@ -68,7 +68,9 @@ def test_oscillation_is_proportional_to_the_slope_of_ruin(name):
 
 
 def test_without_claims_ruin_is_that_of_a_brownian_motion():
-    model = perturbed({"family": "empirical", "values": [0]}, 0, 2) | {"premium": {"rate": 1}}
+    model = perturbed(LAWS["exponential"], 0.5, 2) | {
+        "reinsurance": {"type": "quota_share", "retained": 0, "loading": 0}
+    }
     ruin, _, part, _ = solve(model, CAPITAL)
     assert ruin == pytest.approx(np.exp(-CAPITAL / 2), rel=1e-6, abs=0)
     assert part == pytest.approx(ruin, rel=1e-6, abs=0)

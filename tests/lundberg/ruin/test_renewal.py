@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 from lundberg.capital.minimum import MinimumCapitalRequest, minimum_capital
+from lundberg.model import Model
 from lundberg.ruin.probability import RuinRequest, ruin_probability
 from lundberg.ruin.renewal.ladder import ladder_curve
 from lundberg.ruin.renewal.lattice import RenewalCurve
@@ -40,7 +41,7 @@ def test_exponential_claims_follow_the_adjustment_coefficient(shape, loading):
 def test_the_lattice_with_exponential_waits_is_the_poisson_model(name):
     claims = parse_law(LAWS[name])
     capital, premium = CAPITAL * claims.expectation, 0.6 * claims.expectation
-    found = RenewalCurve(claims, parse_law(LAWS["exponential"]), premium).evaluate(capital, 1e-4)
+    found = RenewalCurve(Model.model_validate(renewal(LAWS[name], LAWS["exponential"]))).evaluate(capital, 1e-4)
     exact = ultimate_curve(claims, 0.5, premium).evaluate(capital, 1e-7)
     assert found.meets(1e-4).all()
     assert np.all(np.abs(found.value - exact.value) <= found.error + exact.error)
@@ -51,10 +52,9 @@ def test_the_lattice_with_exponential_waits_is_the_poisson_model(name):
     [(ERLANG, "pareto"), (ERLANG, "empirical"), (ERLANG, "exponential"), (LAWS["phase type"], "weibull, light")],
 )
 def test_the_lattice_agrees_with_the_ladder_equation(claims, name):
-    claims, wait = parse_law(claims), parse_law(LAWS[name])
-    premium = 1.2 * claims.expectation / wait.expectation
-    found = RenewalCurve(claims, wait, premium).evaluate(CAPITAL, 1e-4)
-    exact = ladder_curve(claims, wait, premium).evaluate(CAPITAL, 1e-4)
+    model = Model.model_validate(renewal(claims, LAWS[name]))
+    found = RenewalCurve(model).evaluate(CAPITAL, 1e-4)
+    exact = ladder_curve(model.claims, model.arrivals.wait, model.net.premium_rate).evaluate(CAPITAL, 1e-4)
     assert found.meets(1e-4).all()
     assert exact.meets(1e-8).all()
     assert np.all(np.abs(found.value - exact.value) <= found.error + exact.error)
@@ -65,6 +65,19 @@ def test_two_discrete_laws_give_the_gamblers_ruin():
     model = renewal({"family": "constant", "value": 2}, wait) | {"premium": {"rate": 10}}
     value, _ = solve(model, [0, 0.999, 1, 7.5])
     assert value == pytest.approx((2 / 3) ** np.array([1, 1, 2, 8]), rel=1e-9)
+
+
+def test_an_atom_on_the_last_lattice_point_stays_exact():
+    value, error = solve(renewal(LAWS["constant"], LAWS["empirical"], 0.5), [0, 0.77, 2.31])
+    assert np.all(error < 1e-8 * value)
+
+
+def test_far_capitals_keep_their_relative_accuracy_until_they_vanish():
+    claims = parse_law(LAWS["gamma"])
+    capital = np.array([600, 1e9])
+    found = RenewalCurve(Model.model_validate(renewal(LAWS["gamma"], LAWS["exponential"]))).evaluate(capital, 1e-4)
+    assert found.meets(1e-4).all()
+    assert found.value == pytest.approx(ultimate_curve(claims, 1, 1.5).evaluate(capital, 1e-6).value, rel=1e-4, abs=0)
 
 
 def test_a_constant_wait_is_the_periodic_model():

@@ -41,7 +41,7 @@ def test_what_no_solver_takes_is_sent_to_simulation(fields, horizon, culprit):
         ({"volatility": 1, "premium": {"rate": 1}}, 1),
         ({"interest": -0.01}, 1),
         ({"interest": 0.05, "premium": {"rate": 0.5}}, None),
-        ({"volatility": 1, "claims": {"family": "empirical", "values": [0]}}, None),
+        ({"volatility": 1, "reinsurance": {"type": "quota_share", "retained": 0, "loading": 0}}, None),
     ],
 )
 def test_ruin_is_certain_or_impossible_only_where_the_extensions_allow(fields, probability):
