@@ -91,6 +91,24 @@ class RenewalLoss(Loss):
         effect = wait.tail(lengths) * np.exp(-rate * self.premium_rate * lengths)
         return float(lengths[np.argmax(effect <= 1e-12 * min(rate * drift, 1.0))])
 
+    @cached_property
+    def _variance(self) -> float:
+        return self.claims.variance + self.premium_rate**2 * self.wait.variance
+
+    def distortion(self, step: float) -> float:
+        """The share of a light tail's rate of decay that a lattice may miss erratically, which no extrapolation mends.
+
+        Atoms between lattice points change the variance; all else changes only higher moments.
+        """
+        if self.claims.mgf_limit == 0:
+            return 0.0
+        between = 0.0
+        for part, unit in (self._claim, step), (self._time, step / self.premium_rate):
+            place = part.atoms / unit
+            between += float(part.claims.atoms.masses @ (np.abs(place - np.rint(place)) > 1e-6))
+        width = min(step / self.spread, 1.0)
+        return 0.15 * between * min(step**2 / max(self._variance, 1e-300), 1.0) + 0.02 * width**3 * (width < 0.25)
+
     def lattice(self, step: float, cap: float) -> Difference:
         longest = self._longest(2.0 ** math.ceil(math.log2(max(cap + self.premium, self.spread))))
         depth = min(longest, self.wait.support[1]) - self._time.premium
@@ -122,11 +140,15 @@ class RenewalBand(Band):
     losses: RenewalLosses
 
     def read(self, capital: Array) -> Reading:
-        (value, error), noisy = super().read(capital)
+        (value, error), noisy = reading = super().read(capital)
+        if self.exact or not self._levels:
+            return reading
+        loss = self.losses.loss
         # Until the coarsest lattice resolves both laws, the levels may agree by chance.
-        if not self.exact and self._levels and self._levels[0].step > self.losses.loss.detail / 2:
-            error = np.minimum(3 * error, np.maximum(value, 1 - value))
-        return Reading(Bounded(value, error), noisy)
+        if self._levels[0].step > loss.detail / 2:
+            error = 3 * error
+        error = error + value * -np.log(np.maximum(value, UNDERFLOW)) * loss.distortion(self._levels[-1].step)
+        return Reading(Bounded(value, np.minimum(error, np.maximum(value, 1 - value))), noisy)
 
     def _ultimate(self, law: Steps, step: float, size: int, work: float) -> Exceedance:
         """Survival is that of the walk with capped claims times the ratio of the drifts, as with a fixed premium.
