@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lundberg.budget import seconds_left
 from lundberg.model import Model, PoissonArrivals
 from lundberg.numerics.roots import positive_root
 
 # Loadings nearer to zero than the rounding of a mean count as zero.
 _ROUNDING = 1e-13
+# Seconds beyond the budget, which a solver may have spent already.
+_GRACE = 3.0
 
 
 class Exponent(NamedTuple):
@@ -51,11 +54,17 @@ def lundberg_exponent(model: Model) -> Exponent:
         earning = premium_rate - model.volatility**2 * r / 2
         if isinstance(arrivals, PoissonArrivals) or r == 0:
             return arrivals.frequency * claims.tail_transform(r) - earning
+        if seconds_left() < -_GRACE:
+            raise TimeoutError
         growth = claims.log_mgf(r)
         return arrivals.frequency * (growth + wait.log_mgf(-r * earning)) / r if growth < math.inf else math.inf
 
-    with np.errstate(over="ignore"):
-        root = positive_root(excess, 1 / (claims.expectation or premium_rate / arrivals.frequency), claims.mgf_limit)
+    guess = 1 / (claims.expectation or premium_rate / arrivals.frequency)
+    try:
+        with np.errstate(over="ignore"):
+            root = positive_root(excess, guess, claims.mgf_limit)
+    except TimeoutError:
+        return Exponent(None, None, "the adjustment coefficient was not found in the time allowed")
     if root is None:
         bound = claims.mgf_limit if math.isfinite(claims.mgf_limit) else None
         return Exponent(None, bound, "the moment generating function stays too small to the end of its domain")
