@@ -11,7 +11,8 @@ from lundberg.grid import ProbabilityGrid, expand
 from lundberg.model import Model
 from lundberg.result import Notice, Record, Result
 from lundberg.ruin.adjustment import Exponent, lundberg_exponent
-from lundberg.ruin.solvers import FlatCurve, ruin_curve, solves_horizon
+from lundberg.ruin.curve import FlatCurve
+from lundberg.ruin.solvers import ruin_curve, solves_horizon
 from lundberg.spec import Positive, Spec, Tolerance
 
 

@@ -2,7 +2,10 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from lundberg.numerics.arrays import Array, Bounded
+from lundberg.result import Notice
 
 
 class RuinCurve(ABC):
@@ -24,3 +27,17 @@ class RuinCurve(ABC):
 
         Refines until the relative `tolerance` is met, the time budget is spent or the largest grid is reached.
         """
+
+
+class FlatCurve(RuinCurve):
+    """Ruin that is certain or impossible at every capital."""
+
+    method = "exact"
+    default_tolerance = 1e-6
+    scale = 1.0
+
+    def __init__(self, probability: float, code: str, detail: str) -> None:
+        self.probability, self.notice = probability, Notice(code=code, detail=detail)
+
+    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        return Bounded(np.full(capital.shape, self.probability), np.zeros(capital.shape))

@@ -8,7 +8,7 @@ from lundberg.errors import InputError
 from lundberg.laws import Law
 from lundberg.model import Model, PoissonArrivals
 from lundberg.numerics.arrays import Array, Bounded
-from lundberg.ruin.curve import RuinCurve
+from lundberg.ruin.curve import FlatCurve, RuinCurve
 from lundberg.ruin.ultimate import ultimate_curve
 from lundberg.ruin.varying.compounding import Compounding, least_present_value
 from lundberg.ruin.varying.curve import DelayedCurve, VaryingCurve, aligned, typical_claim
@@ -61,19 +61,12 @@ def two_step_curve(claims: Law, rate: float, level: float, premium_below: float,
         return stepped_curve(claims, rate, level, premium_below, premium_above)
 
 
-def _flat(probability: float, code: str, detail: str) -> RuinCurve:
-    # The solvers module imports this one.
-    from lundberg.ruin.solvers import FlatCurve
-
-    return FlatCurve(probability, code, detail)
-
-
 def _impossible() -> RuinCurve:
-    return _flat(0.0, "ruin_impossible", "There are no net claims, and the surplus cannot fall below zero.")
+    return FlatCurve(0.0, "ruin_impossible", "There are no net claims, and the surplus cannot fall below zero.")
 
 
 def _certain(cause: str) -> RuinCurve:
-    return _flat(1.0, "ruin_certain", f"{cause}, so ruin is certain in the long run.")
+    return FlatCurve(1.0, "ruin_certain", f"{cause}, so ruin is certain in the long run.")
 
 
 def _compounding_curve(claims: Law, rate: float, premium_rate: float, interest: float, diffusion: float) -> RuinCurve:

@@ -7,8 +7,9 @@ from lundberg.grid import AmountGrid, expand
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array, Bounded
 from lundberg.result import Notice, Record, Result, records
+from lundberg.ruin.curve import FlatCurve
 from lundberg.ruin.perturbed import ruin_by_oscillation
-from lundberg.ruin.solvers import FlatCurve, ruin_curve
+from lundberg.ruin.solvers import ruin_curve
 from lundberg.spec import Positive, Spec, Tolerance
 
 

@@ -4,10 +4,8 @@ import numpy as np
 
 from lundberg.errors import InputError
 from lundberg.model import Model, PeriodicArrivals, PoissonArrivals, RenewalArrivals
-from lundberg.numerics.arrays import Array, Bounded
-from lundberg.result import Notice
 from lundberg.ruin.adjustment import is_profitable, is_riskless
-from lundberg.ruin.curve import RuinCurve
+from lundberg.ruin.curve import FlatCurve, RuinCurve
 from lundberg.ruin.finite import FiniteHorizonCurve
 from lundberg.ruin.interest import interest_curve
 from lundberg.ruin.periodic import periodic_curve
@@ -15,19 +13,7 @@ from lundberg.ruin.perturbed import perturbed_curve
 from lundberg.ruin.renewal import renewal_curve
 from lundberg.ruin.ultimate import ultimate_curve
 
-
-class FlatCurve(RuinCurve):
-    """Ruin that is certain or impossible at every capital."""
-
-    method = "exact"
-    default_tolerance = 1e-6
-    scale = 1.0
-
-    def __init__(self, probability: float, code: str, detail: str) -> None:
-        self.probability, self.notice = probability, Notice(code=code, detail=detail)
-
-    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
-        return Bounded(np.full(capital.shape, self.probability), np.zeros(capital.shape))
+MAX_EXPECTED_CLAIMS = 1e12
 
 
 def ruin_curve(model: Model, horizon: float | None) -> RuinCurve:
@@ -75,6 +61,9 @@ def _require_solver(model: Model, horizon: float | None) -> None:
             raise refuse(f"/model/{name}", f"{name} with a horizon")
     if isinstance(model.arrivals, RenewalArrivals) and horizon is not None:
         raise refuse("/model/arrivals", "renewal arrivals with a horizon")
+    if horizon is not None and (count := horizon * model.arrivals.frequency) > MAX_EXPECTED_CLAIMS:
+        detail = f"holds {count:.3g} claims, and the most is {MAX_EXPECTED_CLAIMS:g}; leave it out for ultimate ruin"
+        raise InputError("/horizon", detail)
 
 
 def _shortfall(model: Model) -> str:

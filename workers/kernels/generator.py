@@ -44,7 +44,7 @@ def _rotate(x: uint64, by: int) -> uint64:
 
 
 @kernel(inline=True)
-def _next(a: uint64, b: uint64, c: uint64, d: uint64) -> tuple[uint64, uint64, uint64, uint64, uint64]:
+def next_bits(a: uint64, b: uint64, c: uint64, d: uint64) -> tuple[uint64, uint64, uint64, uint64, uint64]:
     output = _rotate(a + d, 23) + a
     c ^= a
     d ^= b
@@ -57,7 +57,7 @@ def fill(streams: Bits, out: Bits) -> None:
     for step in range(out.size // LANES):
         for lane in range(LANES):
             a, b, c, d = streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane]
-            out[uint64(step * LANES + lane)], a, b, c, d = _next(a, b, c, d)
+            out[uint64(step * LANES + lane)], a, b, c, d = next_bits(a, b, c, d)
             streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane] = a, b, c, d
 
 
@@ -67,8 +67,8 @@ def fill_pair(streams: Bits, first: Bits, second: Bits) -> None:
     for step in range(first.size // LANES):
         for lane in range(LANES):
             a, b, c, d = streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane]
-            first[uint64(step * LANES + lane)], a, b, c, d = _next(a, b, c, d)
-            second[uint64(step * LANES + lane)], a, b, c, d = _next(a, b, c, d)
+            first[uint64(step * LANES + lane)], a, b, c, d = next_bits(a, b, c, d)
+            second[uint64(step * LANES + lane)], a, b, c, d = next_bits(a, b, c, d)
             streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane] = a, b, c, d
 
 

@@ -9,7 +9,8 @@ from lundberg.capital.search import least_capital
 from lundberg.model import Model
 from lundberg.reinsurance.retention.search import Sample
 from lundberg.ruin.adjustment import is_profitable, is_riskless, lundberg_exponent
-from lundberg.ruin.solvers import FlatCurve, ruin_curve
+from lundberg.ruin.curve import FlatCurve
+from lundberg.ruin.solvers import ruin_curve
 
 ObjectiveName = Literal["adjustment_coefficient", "ruin_probability", "capital"]
 

@@ -3,7 +3,8 @@ import pytest
 from lundberg.capital.minimum import MinimumCapitalRequest, minimum_capital
 from lundberg.errors import InputError
 from lundberg.model import Model
-from lundberg.ruin.solvers import FlatCurve, ruin_curve
+from lundberg.ruin.curve import FlatCurve
+from lundberg.ruin.solvers import ruin_curve
 
 RENEWAL = {"arrivals": {"process": "renewal", "waiting_time": {"family": "uniform", "low": 1, "high": 3}}}
 PERIODIC = {"arrivals": {"process": "periodic"}}

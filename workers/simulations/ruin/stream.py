@@ -7,7 +7,7 @@ from numpy import uint64
 
 from lundberg.numerics.arrays import Array, Indices
 from lundberg.numerics.jit import kernel
-from workers.kernels.generator import LANES, Bits, _next, new_streams, uniform
+from workers.kernels.generator import LANES, Bits, new_streams, next_bits, uniform
 from workers.kernels.source import Source, draw
 
 
@@ -27,7 +27,7 @@ def new_stream(pools: int, batch: int) -> Stream:
 
 @kernel(inline=True, allocates=False)
 def _next_bits(state: Bits) -> uint64:
-    bits, a, b, c, d = _next(state[0], state[LANES], state[2 * LANES], state[3 * LANES])
+    bits, a, b, c, d = next_bits(state[0], state[LANES], state[2 * LANES], state[3 * LANES])
     state[0], state[LANES], state[2 * LANES], state[3 * LANES] = a, b, c, d
     return bits
 
