@@ -1,6 +1,14 @@
 import pytest
 
-from tests.stack import TOY_COMMAND, Stack
+from tests.stack import ROOT, TOY_COMMAND, Stack
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under xdist a file's tests run in one process, and so do all users of a shared service, which starts once."""
+    for item in items:
+        shared = [name for name in ("stack", "toy_stack") if name in item.fixturenames]
+        item.add_marker(pytest.mark.xdist_group(shared[0] if shared else str(item.path.relative_to(ROOT))))
 
 
 @pytest.fixture(scope="session")

@@ -35,6 +35,7 @@ def eventually(condition, timeout=60):
 def environment(**settings):
     """Ours, with these settings in place of any that the developer has set."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("LUNDBERG_")}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)
     given = {f"LUNDBERG_{name.upper()}": str(value) for name, value in settings.items()}
     return inherited | given | {"PYTHONPATH": str(ROOT)}
 

@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -81,11 +82,10 @@ def undisturbed(body):
 
 
 def main():
+    # In place of the real table, whose kernels take seconds to import in every process.
+    sys.modules["workers.simulations.table"] = SimpleNamespace(SIMULATIONS={"toy": Toy})
     from service import cli
     from service.launch.serve import COMMAND
-    from workers.simulations.table import SIMULATIONS
 
-    SIMULATIONS.clear()
-    SIMULATIONS["toy"] = Toy
     COMMAND[:] = sys.orig_argv[:3]
     cli.main()
