@@ -1,0 +1,1 @@
+"""An insurer and its reinsurer as one system, which fails when either is ruined."""
