@@ -1,0 +1,129 @@
+"""Log-mgfs of a company's payment and of the wait, cheap enough to sit inside nested searches."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lundberg.laws import Constant, Exponential, Law
+from lundberg.laws.discrete import DiscreteFormulas
+from lundberg.numerics.arrays import Array
+
+# A rule built for one tilt serves another while their ratio varies by fewer e-folds than this.
+_REUSE = 6.0
+
+
+class Tilted(NamedTuple):
+    """A log-mgf and its first two derivatives."""
+
+    log_mgf: float
+    mean: float
+    variance: float
+
+
+class _Rule(NamedTuple):
+    least_tilt: float
+    most_tilt: float
+    nodes: Array
+    log_weights: Array
+
+
+class Payment:
+    """What a company pays of one claim: all of it in (low, high], and otherwise nothing."""
+
+    def __init__(self, claims: Law, low: float = -math.inf, high: float = math.inf) -> None:
+        self._claims, self._low, self._high = claims, low, high
+        self._rules: list[_Rule] = []
+
+    @cached_property
+    def largest(self) -> float:
+        end = self._claims.support[1]
+        if self._high >= end:
+            return end if self._low < end else 0.0
+        if self._claims.cdf(self._high) == 0:
+            return 0.0
+        kinks = self._claims.kinks[: self._claims.kinks.searchsorted(self._high, side="right")]
+        empty_from = kinks[self._claims.mass(kinks, self._high) == 0]
+        return float(empty_from[0]) if len(empty_from) else self._high
+
+    @cached_property
+    def mean(self) -> float:
+        return self._claims.moment(1, self._low, self._high)
+
+    @cached_property
+    def most_tilt(self) -> float:
+        """Where searches stop. A rate is concave in the tilt, so stopping short of a pole costs that share at most."""
+        if self.largest < math.inf:
+            return 1e13 / min(self.largest, 1e3 * self._claims.expectation)
+        return min(self._claims.mgf_limit * (1 - 1e-10), 1e13 / self._claims.expectation)
+
+    @property
+    def first_tilt(self) -> float:
+        """Where a search starts when nothing better is known."""
+        return min(0.5 / min(self.largest, self._claims.expectation), self.most_tilt / 2)
+
+    def tilted(self, tilt: float) -> Tilted:
+        _, _, nodes, log_weights = self._rule(tilt)
+        if not len(nodes):
+            return Tilted(0.0, 0.0, 0.0)
+        powers = tilt * nodes
+        exponents = log_weights + powers
+        shift = max(float(exponents.max()), 0.0)
+        weights = np.exp(exponents - shift)
+        # M − 1, to which the claims that the other company pays add nothing.
+        excess = -float(weights @ np.expm1(-powers))
+        total = math.exp(-shift) + excess
+        mean = float(weights @ nodes) / total
+        log_mgf = shift + math.log(total) if shift else math.log1p(excess)
+        return Tilted(log_mgf, mean, float((weights * nodes) @ nodes) / total - mean * mean)
+
+    def _rule(self, tilt: float) -> _Rule:
+        for rule in reversed(self._rules):
+            if rule.least_tilt <= tilt <= rule.most_tilt:
+                return rule
+        nodes, log_weights = self._claims.quadrature(self._low, self._high, tilt=tilt)
+        if isinstance(self._claims, DiscreteFormulas) or not nodes.any():
+            rule = _Rule(0.0, math.inf, nodes, log_weights)
+        else:
+            last = float(nodes.max())
+            # A stronger tilt may revive the far end of a bounded law, which this rule has dropped.
+            up = _REUSE / self.largest if self.largest < math.inf else min(_REUSE / last, (self.most_tilt - tilt) / 8)
+            rule = _Rule(tilt - _REUSE / last, tilt + up, nodes, log_weights)
+        self._rules = [*self._rules[-15:], rule]
+        return rule
+
+
+class Wait:
+    """The time between claims, which is only ever tilted downwards."""
+
+    def __init__(self, law: Law) -> None:
+        self.mean, self.shortest = law.expectation, law.support[0]
+        self._law = law
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        """Panels that halve towards the shortest wait serve every downward tilt."""
+        nodes, log_weights = self._law.quadrature(cuts=self.shortest + self.mean * 2.0 ** np.arange(-50, 50))
+        return np.maximum(nodes - self.shortest, 0.0), log_weights
+
+    def discounted(self, force: float) -> Tilted:
+        """At the tilt −force."""
+        if force == 0:
+            return Tilted(0.0, self.mean, 0.0)
+        if isinstance(self._law, Constant):
+            return Tilted(-force * self.mean, self.mean, 0.0)
+        if isinstance(self._law, Exponential):
+            mean = self.mean / (1 + force * self.mean)
+            return Tilted(-math.log1p(force * self.mean), mean, mean * mean)
+        nodes, log_weights = self._rule
+        exponents = log_weights - force * nodes
+        shift = float(exponents.max())
+        weights = np.exp(exponents - shift)
+        total = float(weights.sum())
+        log_mgf = shift + math.log(total)
+        if log_mgf > -0.01:
+            log_mgf = math.log1p(float(np.exp(log_weights) @ np.expm1(-force * nodes)))
+        mean = float(weights @ nodes) / total
+        variance = float((weights * nodes) @ nodes) / total - mean * mean
+        return Tilted(log_mgf - force * self.shortest, mean + self.shortest, variance)
