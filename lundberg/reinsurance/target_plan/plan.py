@@ -99,7 +99,7 @@ def target_plan(request: TargetPlanRequest) -> TargetPlanResult:
             met = chance.error <= request.tolerance * chance.value + 1e-11
             notices += unmet_tolerance(np.array([met]), request.tolerance)
         else:
-            detail = "ruin_probability is null: this plan needs a larger lattice than can be solved quickly."
+            detail = "ruin_probability is null: no lattice that can be solved quickly gives it to within 0.1."
             notices.append(Notice(code="ruin_not_computed", detail=detail))
     period = np.linspace(0, count, min(count + 1, MAX_POINTS)).round().astype(np.int64)
     expected = request.capital + period * problem.drift(ceded) + np.maximum(period - 1, 0) * injection

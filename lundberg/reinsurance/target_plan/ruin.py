@@ -117,6 +117,9 @@ class _Walk:
         income = reach(lambda tilt: course.periods * float(logsumexp(tilt * places, b=weights)), RARITY + 2)
         fatal = course.capital + course.periods * course.injection + (income + 8) * course.spread
         self.paid = min(float(claims.quantile(rare)), fatal), min(float(claims.tail_quantile(rare)), fatal)
+        # Likewise a premium above all that the claims can take is safe.
+        safe = course.periods * self.paid[1] + 8 * course.spread
+        self.earned = min(self.earned[0], safe), min(self.earned[1], safe)
 
     def ruin(self, step: float) -> Chance:
         """On one lattice, with that part of the error which finer lattices would not reveal."""
