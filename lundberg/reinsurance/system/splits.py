@@ -76,6 +76,9 @@ class SplitCurve:
         peaks = np.flatnonzero((rates >= padded[:-2]) & (rates >= padded[2:]) & (rates > 0) & (rates < math.inf))
         for peak in peaks[np.argsort(-rates[peaks])][:_PEAKS]:
             self._climb(float(thresholds[max(peak - 1, 0)]), float(thresholds[min(peak + 1, len(rates) - 1)]))
+        # The insurer's rate may drop by a jump at `lower`.
+        if (before := self._solve(self._least_alike(start * (1 - 1e-11)))).rate > self.at(start).rate * (1 + 1e-9):
+            self._known[before.threshold] = before
         top = max(split.rate for split in self._known.values())
         return min(split for split in self._known.values() if split.rate >= top * (1 - 1e-11))
 
