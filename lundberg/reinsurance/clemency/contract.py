@@ -1,15 +1,18 @@
 """The terms of a contract with a clemency period."""
 
 from functools import cached_property
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from lundberg.errors import InputError
 from lundberg.laws import Law
 from lundberg.model import Model
 from lundberg.spec import NonNegative, Share, Spec
 from lundberg.treaties import ExcessOfLossCover, PricedTreaty, QuotaShareCover
+
+# The reciprocal of a retention must stay well inside floating point.
+Retention = Annotated[NonNegative, AfterValidator(lambda amount: amount if amount > 1e-100 else 0.0)]
 
 
 class Contract(Spec):
@@ -19,7 +22,7 @@ class Contract(Spec):
     """α: the insurer's share of the part of a claim above `retention`."""
     premium_share: Share
     """β: the share of the premium that the insurer keeps while its surplus is at least `clemency_level`."""
-    retention: NonNegative = 0.0
+    retention: Retention = 0.0
     """h: the amount up to which the insurer pays a claim alone, in the units of the claims."""
     clemency_level: NonNegative = 0.0
     """P: the surplus below which the insurer keeps the whole premium, in the units of the claims."""

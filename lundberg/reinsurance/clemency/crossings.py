@@ -39,7 +39,7 @@ def crossings(curves: Curves, low: Array, high: Array, target: Array) -> Crossin
     touching = np.abs(miss) <= _TOUCH * np.maximum(np.abs(target), 1.0)[:, None]
     side = np.where(touching, 0.0, np.sign(miss))
     row, cell = np.nonzero(side[:, :-1] * side[:, 1:] < 0)
-    roots = np.empty(0)
+    roots: Array = np.empty(0)
     if row.size:
         roots = root_between(
             lambda x, row: np.arcsinh(curves(x, row) - target[row]), points[row, cell], points[row, cell + 1], row

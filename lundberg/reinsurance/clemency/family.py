@@ -20,8 +20,10 @@ from lundberg.model import Model
 from lundberg.numerics.arrays import Array
 from lundberg.reinsurance.clemency.contract import cover
 from lundberg.reinsurance.clemency.figures import Phase, exponent
+from lundberg.result import Notice
 
 LEAST_SHARE = 1e-6
+USUAL_SHARES = np.arange(1, 101) / 100
 # Figures lose the table's accuracy in proportion to 1/loading.
 _LEAST_LOADING = 1e-5
 # How near, relatively, a table comes to the end of the domain of the moment generating function.
@@ -133,6 +135,17 @@ class Family:
     def phase(self, share: Array, premium: ArrayLike) -> Phase:
         """The phase in which the insurer earns `premium`."""
         return self.tilted(share, root_between(self._excess, 0.0, self._top(share), share, premium))
+
+    def omissions(self, shares: Array) -> list[Notice]:
+        """A warning if a search among these α passes over contracts that have no figures."""
+        lost = shares[np.isnan(self.phase(shares, self.premium).exponent)]
+        if not lost.size:
+            return []
+        detail = (
+            f"At a retained_share of {lost.max():.2g}, Lundberg's equation has no root within reach for the whole "
+            "premium. Contracts that need such a root have no figures, and the search leaves them out."
+        )
+        return [Notice(code="contracts_left_out", detail=detail)]
 
     def share_with(self, r: Array) -> Array:
         """The α, kept within its range, whose exponent at the whole premium is r. The exponent falls as α rises."""

@@ -61,9 +61,23 @@ def exponent(claims: Law, premium: float) -> tuple[float, bool]:
     """The rate at which ruin falls with capital, for a premium per claim, and whether it is Lundberg's root."""
     if claims.mgf_limit == 0 or not 0 < claims.expectation * (1 + ROUNDING) < premium:
         return math.nan, False
-    root = positive_root(
-        lambda r: float(np.log(claims.tail_transform(r) / premium)),
-        math.log(premium / claims.expectation) / claims.expectation,
-        claims.mgf_limit,
-    )
-    return (claims.mgf_limit, False) if root is None else (root, True)
+    log_loading = math.log(premium / claims.expectation)
+    guess = min(log_loading / claims.expectation, 1e290)
+
+    def excess(r: float) -> float:
+        return float(np.log(claims.tail_transform(r) / premium))
+
+    # Most transforms build a new rule at each call. One untilted rule nearly always finds the same root.
+    nodes, log_weights = claims.quadrature()
+
+    def on_rule(r: float) -> float:
+        total = np.exp(log_weights + r * nodes) @ -np.expm1(-r * nodes)
+        return float(np.log(total / r / premium)) if r else -log_loading
+
+    root = positive_root(on_rule, guess, claims.mgf_limit)
+    if not root or not abs(excess(root)) <= 1e-12 * log_loading:
+        root = positive_root(excess, guess, claims.mgf_limit)
+    # So near to a pole, rounding in the root would spoil the rates of payment.
+    if root is None or root > claims.mgf_limit * (1 - 1e-10):
+        return claims.mgf_limit, False
+    return root, True

@@ -11,12 +11,12 @@ from lundberg.errors import InputError
 from lundberg.grid import MAX_GRID_POINTS, AmountGrid, RealGrid, expand
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array, Indices
-from lundberg.reinsurance.clemency.contract import check_business
+from lundberg.reinsurance.clemency.contract import Retention, check_business
 from lundberg.reinsurance.clemency.crossings import crossings
-from lundberg.reinsurance.clemency.family import Family
-from lundberg.reinsurance.clemency.figures import Zone, descend, exponent, zone_of
+from lundberg.reinsurance.clemency.family import USUAL_SHARES, Family
+from lundberg.reinsurance.clemency.figures import Phase, Zone, descend, exponent, zone_of
 from lundberg.result import Notice, Record, Result, records
-from lundberg.spec import NonNegative, Positive, Spec
+from lundberg.spec import Positive, Spec
 
 _RATIOS = ("profit_ratio", "safety_ratio", "reinsurer_profit_ratio")
 _BLOCK = 1000
@@ -31,7 +31,7 @@ class FrontierRequest(Spec):
     """The gross business, with Poisson arrivals and light-tailed claims."""
     capital: Positive
     """K: the surplus at time zero, in the units of the claims."""
-    retention: NonNegative = 0.0
+    retention: Retention = 0.0
     """h: the amount up to which the insurer pays a claim alone, in the units of the claims."""
     clemency_level: AmountGrid = 0.0
     """P: the surplus below which the insurer keeps the whole premium, in the units of the claims."""
@@ -106,7 +106,7 @@ class _Solver:
         family, capital = self.family, self.capital
         distinct, position = np.unique(share if level.any() else 1.0, return_inverse=True)
         clemency = family.phase(distinct, family.premium)
-        clemency = clemency._make(column[position] for column in clemency)
+        clemency = Phase(*(column[position] for column in clemency))
         mean = family.mean_below + share * family.mean_above
         if self.first == "profit_ratio":
             normal = family.phase(share, mean + first * family.margin)
@@ -187,7 +187,7 @@ def clemency_frontier(request: FrontierRequest) -> FrontierResult:
     solved, points = np.concatenate([b.problem for b in blocks]), [point for b in blocks for point in b.points]
     ranges = np.concatenate([[block.least, block.most] for block in blocks], axis=1)
 
-    notices = []
+    notices = solver.family.omissions(USUAL_SHARES)
     if (unsolved := np.setdiff1d(np.arange(count), solved)).size:
         shown = unsolved[np.unique(np.linspace(0, unsolved.size - 1, _MOST_EXPLAINED).astype(int))]
         causes = " ".join(solver.explain(*problems[:, index], *ranges[:, index]) for index in shown)

@@ -9,11 +9,11 @@ from pydantic import model_validator
 from lundberg.errors import InputError
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array
-from lundberg.reinsurance.clemency.contract import Contract, check_business
+from lundberg.reinsurance.clemency.contract import Contract, Retention, check_business
 from lundberg.reinsurance.clemency.crossings import SCAN
 from lundberg.reinsurance.clemency.evaluation import ClemencyRequest, ClemencyResult, clemency_contract
-from lundberg.reinsurance.clemency.family import LEAST_SHARE, Family
-from lundberg.reinsurance.clemency.figures import Phase, descend
+from lundberg.reinsurance.clemency.family import LEAST_SHARE, USUAL_SHARES, Family
+from lundberg.reinsurance.clemency.figures import descend
 from lundberg.result import Notice
 from lundberg.spec import NonNegative, Positive, Share, Spec, Tolerance
 
@@ -37,7 +37,7 @@ class OfferRequest(Spec):
     """The gross business, with Poisson arrivals."""
     capital: Positive
     """K: the insurer's surplus at time zero, in the units of the claims."""
-    retention: NonNegative = 0.0
+    retention: Retention = 0.0
     """h: the amount up to which the insurer pays a claim alone, in the units of the claims."""
     clemency_level: NonNegative = 0.0
     """P: the surplus below which the insurer keeps the whole premium, in the units of the claims."""
@@ -77,7 +77,10 @@ def clemency_offer(request: OfferRequest) -> OfferResult:
         share = 0.0
     if share is not None and share < LEAST_SHARE and not request.retention:
         raise InputError("/retained_share", f"with no retention it must be from {LEAST_SHARE:g} to 1")
-    contract, value = _best_contract(request, share)
+    with np.errstate(all="ignore"):
+        family = Family(request.model, request.retention)
+        contract, value = _best_contract(request, family, share)
+        notices += family.omissions(USUAL_SHARES if share is None else np.array([share]))
     if share is None and not request.retention and contract.retained_share < 10 * LEAST_SHARE:
         detail = "The value rises as the insurer's share vanishes; give a retained_share, retention or clemency_level."
         notices.append(Notice(code="no_interior_optimum", detail=detail))
@@ -91,17 +94,15 @@ def clemency_offer(request: OfferRequest) -> OfferResult:
     return OfferResult(**dict(figures) | {"warnings": notices + figures.warnings}, contract=contract, value=value)
 
 
-@np.errstate(all="ignore")
-def _best_contract(request: OfferRequest, share: float | None) -> tuple[Contract, float]:
-    family, penalty = Family(request.model, request.retention), request.penalty
-    premium, rate = family.premium, request.model.arrivals.frequency
+def _best_contract(request: OfferRequest, family: Family, share: float | None) -> tuple[Contract, float]:
+    premium, rate, penalty = family.premium, request.model.arrivals.frequency, request.penalty
 
     def best_premium(shares: Array) -> tuple[Array, Array]:
         """For a column of α: the insurer's premium that the reinsurer likes best, and the value."""
         clemency = family.phase(shares, premium)
 
         def value(r: Array) -> Array:
-            normal: Phase = family.tilted(shares, r)
+            normal = family.tilted(shares, r)
             descent = descend(normal, clemency, premium, request.capital, request.clemency_level)
             profit = rate * (premium - normal.premium - (1 - shares) * family.mean_above)
             return descent.reinsurer_profit - (penalty.fixed + penalty.per_profit * profit) * np.exp(-descent.decay)
