@@ -12,6 +12,8 @@ from lundberg.numerics.arrays import Array
 
 # A rule built for one tilt serves another while their ratio varies by fewer e-folds than this.
 _REUSE = 6.0
+# Nodes this many e-folds below the heaviest do not matter.
+_DEPTH = 38.0
 
 
 class Tilted(NamedTuple):
@@ -49,7 +51,14 @@ class Payment:
 
     @cached_property
     def mean(self) -> float:
+        if self._low > 0 and self._high == math.inf:
+            return float(self._claims.stop_loss(self._low) + self._low * self._claims.tail(self._low))
         return self._claims.moment(1, self._low, self._high)
+
+    @property
+    def unlimited(self) -> bool:
+        """Whether neither the payment nor its tilt has a bound."""
+        return self.largest == self._claims.mgf_limit == math.inf
 
     @cached_property
     def most_tilt(self) -> float:
@@ -86,12 +95,24 @@ class Payment:
         if isinstance(self._claims, DiscreteFormulas) or not nodes.any():
             rule = _Rule(0.0, math.inf, nodes, log_weights)
         else:
-            last = float(nodes.max())
-            # A stronger tilt may revive the far end of a bounded law, which this rule has dropped.
-            up = _REUSE / self.largest if self.largest < math.inf else min(_REUSE / last, (self.most_tilt - tilt) / 8)
-            rule = _Rule(tilt - _REUSE / last, tilt + up, nodes, log_weights)
+            down, up = self._reach(tilt, nodes, log_weights + tilt * nodes)
+            rule = _Rule(tilt - down, tilt + up, nodes, log_weights)
         self._rules = [*self._rules[-15:], rule]
         return rule
+
+    def _reach(self, tilt: float, nodes: Array, exponents: Array) -> tuple[float, float]:
+        """How far below and above its own tilt a rule stays accurate: until its coarse or dropped parts revive."""
+        depths, last = exponents.max() - exponents, float(nodes.max())
+        distances = np.abs(nodes - nodes[exponents.argmax()])
+        both = 1 / max(float((distances / np.maximum((depths - _DEPTH) / 2, _REUSE)).max()), 1e-15 * last)
+        if last >= self.largest * (1 - 1e-9) and depths[nodes.argsort()[-3:]].min() < _DEPTH:
+            return both, both
+        kinks = self._claims.kinks
+        smooth_from = float(kinks[kinks <= self._high].max(initial=last))
+        up = min(_REUSE / smooth_from, (self._claims.mgf_limit - tilt) / 8)
+        if self._claims.mgf_limit == math.inf and smooth_from == last and len(kinks) == 1:
+            up = both
+        return both, min(both, max(up, _REUSE / self.largest))
 
 
 class Wait:

@@ -45,7 +45,7 @@ def merged_rate(companies: Companies, wait: Wait) -> tuple[float | None, list[No
     """The rate of one company with both capitals, and a warning if it is null."""
     cushion = (companies.insurer_capital + companies.reinsurer_capital) / companies.claim_count
     rate = Company(Payment(companies.model.claims), wait, cushion).rate(companies.model.gross_premium_rate).value
-    detail = "merged_decay_rate is null (infinite): one company with both capitals cannot be ruined."
+    detail = "merged_decay_rate is null (infinite, or above 1e9): one company with both capitals is never ruined."
     return finite(rate), [] if rate < math.inf else [Notice(code="infinite_rate", detail=detail)]
 
 
@@ -79,6 +79,8 @@ def _assess(name: str, company: Company, premium_rate: float) -> tuple[CompanyRa
     notices = {}
     if rate.value == math.inf:
         notices["infinite_rate"] = f"The {name}'s rates are null (infinite): it cannot lose more than its capital."
+        if company.unlimited:
+            notices["infinite_rate"] = f"The {name}'s rates are null: they are above 1e9, as good as infinite."
     elif rate.value == 0:
         cause = "its expected loss uses up its capital" if profit < 0 else "it has no capital"
         notices["zero_rate"] = (
@@ -90,6 +92,8 @@ def _assess(name: str, company: Company, premium_rate: float) -> tuple[CompanyRa
         notices["early_ruin"] = (
             f"The {name}'s likeliest ruin comes before the last claim, so terminal_decay_rate overstates its safety."
         )
+    if rate.value < terminal == math.inf:
+        notices["infinite_rate"] = f"The {name}'s terminal_decay_rate is null: it is above 1e9, as good as infinite."
     rates = CompanyRates(
         decay_rate=finite(min(rate.value, terminal)),
         terminal_decay_rate=finite(terminal),

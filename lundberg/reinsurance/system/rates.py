@@ -6,9 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lundberg.budget import seconds_left
 from lundberg.errors import InputError
 from lundberg.reinsurance.system.cumulants import Payment, Wait
 from lundberg.reinsurance.system.terms import Companies
+
+# Past these, rounding in the exponent swamps an unbounded tilted law.
+_MOST_RATE = 1e9
+_MOST_LOG_MGF = 1e12
 
 
 class Rate(NamedTuple):
@@ -54,7 +59,7 @@ class Company:
 
     def __init__(self, payment: Payment, wait: Wait, cushion: float, tilt: float = 0.0) -> None:
         self._payment, self._wait, self._cushion = payment, wait, cushion
-        self.tilt = tilt
+        self.tilt, self.unlimited = tilt, payment.unlimited
 
     def expected_loss(self, premium_rate: float) -> float:
         """Per claim."""
@@ -73,13 +78,22 @@ class Company:
 
         def rising(tilt: float) -> tuple[float, float]:
             nonlocal found
+            if seconds_left() < 0:
+                raise InputError(
+                    "/model/claims", "the time for one call ran out: use fewer thresholds or a simpler law"
+                )
             paid, waited = payment.tilted(tilt), self._wait.discounted(premium_rate * tilt)
             growth, drift = paid.log_mgf + waited.log_mgf, paid.mean - premium_rate * waited.mean
+            value = tilt * cushion - (growth if terminal else max(growth, 0.0))
+            if payment.unlimited and value > _MOST_RATE:
+                found = Rate(math.inf)
+                return 0.0, 1.0
+            if payment.unlimited and paid.log_mgf > _MOST_LOG_MGF and growth < 0:
+                raise InputError("/model/premium", "is too large beside these claims for a rate to be computed")
             if not terminal and growth / tilt < drift - cushion:
                 share = cushion / max(drift, cushion)
                 found = Rate(tilt * cushion, tilt, share, share * tilt * waited.mean)
                 return growth / tilt, (drift - growth / tilt) / tilt
-            value = tilt * cushion - (growth if terminal else max(growth, 0.0))
             found = Rate(max(value, 0.0), tilt, 1.0, tilt * waited.mean)
             return drift - cushion, paid.variance + premium_rate * premium_rate * waited.variance
 

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from lundberg.budget import seconds_left
-from lundberg.errors import InputError
 from lundberg.laws.discrete import DiscreteFormulas
 from lundberg.numerics.arrays import Array
 from lundberg.reinsurance.system.cumulants import Payment, Wait
@@ -76,7 +74,8 @@ class SplitCurve:
         peaks = np.flatnonzero((rates >= padded[:-2]) & (rates >= padded[2:]) & (rates > 0) & (rates < math.inf))
         for peak in peaks[np.argsort(-rates[peaks])][:_PEAKS]:
             self._climb(float(thresholds[max(peak - 1, 0)]), float(thresholds[min(peak + 1, len(rates) - 1)]))
-        # The insurer's rate may drop by a jump at `lower`.
+        # The insurer's rate may drop by a jump at `lower`, or just above zero if it has no capital.
+        self.at(0.0)
         if (before := self._solve(self._least_alike(start * (1 - 1e-11)))).rate > self.at(start).rate * (1 + 1e-9):
             self._known[before.threshold] = before
         top = max(split.rate for split in self._known.values())
@@ -127,8 +126,6 @@ class SplitCurve:
             low, high = narrower
 
     def _companies(self, threshold: float) -> list[Company]:
-        if seconds_left() < 0:
-            raise InputError("/threshold", "the time for one call ran out: ask for fewer thresholds or a smaller law")
         payments = Payment(self._claims, high=threshold), Payment(self._claims, low=threshold)
         tilts = [company.tilt for company in self._last] or [0.0, 0.0]
         self._last = [
@@ -147,9 +144,10 @@ class SplitCurve:
                 known[same] = _lead(reinsurer.rate(ceded).value, insurer.rate(self._gross - ceded).value, tie=1.0)
             return known[same]
 
-        low, high = 0.0, min(self._claims.expectation, self.farthest)
-        if lead(low) > 0:
-            return low
+        high = min(self._claims.expectation, self.farthest)
+        for low in (0.0, 1e-30 * high):
+            if lead(low) > 0:
+                return low
         while lead(high) < 0:
             if high == self.farthest:
                 return math.inf
@@ -170,7 +168,7 @@ class SplitCurve:
             gap = 0.0 if kept.value == passed.value else passed.value - kept.value
             return gap, kept.premium_slope + passed.premium_slope
 
-        if threshold < lower:
+        if threshold < lower and threshold <= self.farthest:
             rising(self._gross)
         elif threshold >= upper or self._gross == 0:
             rising(0.0)

@@ -119,6 +119,12 @@ def test_a_company_that_cannot_lose_its_capital():
     assert (result.decay_rate, result.weakest, result.merged_decay_rate, result.failure_order) == (None, None, None, 0)
 
 
+def test_a_rate_too_large_to_compute_is_null():
+    result = decay(1, 0.5, claims=LAWS["truncated normal"], capitals=(50, 1e14))
+    assert (result.reinsurer.decay_rate, result.weakest) == (None, "insurer")
+    assert "infinite_rate" in codes(result)
+
+
 def test_no_capital_or_too_large_a_loss_gives_a_zero_rate():
     bare, losing = decay(2, 0.5, capitals=(0, 50)), decay(1, 0, capitals=(30, 50))
     assert bare.insurer.decay_rate == 0 < bare.insurer.terminal_decay_rate
