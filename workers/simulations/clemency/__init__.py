@@ -1,0 +1,1 @@
+"""Ruin under a contract with a clemency period, by importance sampling."""
