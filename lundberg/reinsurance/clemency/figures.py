@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lundberg.budget import seconds_left
+from lundberg.errors import InputError
 from lundberg.laws import Law
 from lundberg.numerics.arrays import Array
 from lundberg.numerics.roots import positive_root
@@ -15,6 +17,8 @@ Zone = Literal["invalid", "reinsurer_gains", "shared_loss", "reinsurer_loses_mor
 _BORDER = 1e-9
 # Loadings nearer to zero than the rounding of a mean count as zero.
 ROUNDING = 1e-13
+# Seconds beyond the budget, which a search may have spent already.
+_GRACE = 1.0
 
 
 class Phase(NamedTuple):
@@ -65,6 +69,8 @@ def exponent(claims: Law, premium: float) -> tuple[float, bool]:
     guess = min(log_loading / claims.expectation, 1e290)
 
     def excess(r: float) -> float:
+        if seconds_left() < -_GRACE:
+            raise InputError("/model", "Lundberg's root was not found in time; check the units of claims and premium")
         return float(np.log(claims.tail_transform(r) / premium))
 
     # Most transforms build a new rule at each call. One untilted rule nearly always finds the same root.
