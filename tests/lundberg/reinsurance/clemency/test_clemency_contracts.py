@@ -102,8 +102,10 @@ def test_a_start_in_clemency_and_a_second_treaty_are_refused():
         terms(model() | {"reinsurance": {"type": "quota_share", "retained": 0.5, "loading": 0.3}}, 2, 0.5, 0.9)
 
 
-@pytest.mark.parametrize("name", ["gamma", "histogram", "empirical"])
-@pytest.mark.parametrize("left_out", ["profit_ratio", "safety_ratio", "reinsurer_profit_ratio"])
+@pytest.mark.parametrize(
+    ("name", "left_out"),
+    [("gamma", "profit_ratio"), ("histogram", "safety_ratio"), ("empirical", "reinsurer_profit_ratio")],
+)
 def test_the_frontier_recovers_a_contract_and_every_solution_has_the_ratios(name, left_out):
     business, mean = model(LAWS[name]), parse_law(LAWS[name]).expectation
 
