@@ -51,9 +51,15 @@ class Payment:
 
     @cached_property
     def mean(self) -> float:
-        if self._low > 0 and self._high == math.inf:
-            return float(self._claims.stop_loss(self._low) + self._low * self._claims.tail(self._low))
+        above_low, above_high = self._mean_above(self._low), self._mean_above(self._high)
+        if above_high < 0.999 * above_low:
+            return above_low - above_high
         return self._claims.moment(1, self._low, self._high)
+
+    def _mean_above(self, amount: float) -> float:
+        if math.isinf(amount):
+            return self._claims.expectation if amount < 0 else 0.0
+        return float(self._claims.stop_loss(amount) + amount * self._claims.tail(amount))
 
     @property
     def unlimited(self) -> bool:

@@ -74,7 +74,10 @@ def system_optimum(request: SystemOptimumRequest) -> SystemOptimumResult:
         notices.append(Notice(code="infinite_rate", detail=detail))
     for name, bound, premium in (("lower", curve.lower, "the whole"), ("upper", curve.upper, "no")):
         if bound == math.inf:
-            detail = f"{name}_threshold is null: with {premium} premium the reinsurer is the weaker at every threshold."
+            detail = (
+                f"{name}_threshold is null: with {premium} premium the reinsurer is the weaker at every threshold up "
+                f"to {curve.farthest:.6g}, where the search ends. A larger one may give a higher rate than the optimum."
+            )
             notices.append(Notice(code=f"no_{name}_threshold", detail=detail))
     return SystemOptimumResult(
         method="large_deviations",

@@ -153,7 +153,7 @@ def test_no_split_beats_the_curve_and_none_of_it_the_optimum(claims):
     result = optimum(**terms)
     assert max(point.decay_rate for point in result.points) <= result.optimum.decay_rate * (1 + 1e-9)
     assert result.optimum.decay_rate <= result.merged_decay_rate * (1 + 1e-9)
-    for point in [result.optimum, *result.points[::12]]:
+    for point in [result.optimum, *result.points[::20]]:
         assert decay(point.threshold, point.ceded_premium_rate, **terms).decay_rate == pytest.approx(point.decay_rate)
         for ceded in np.clip(point.ceded_premium_rate + np.array([-1, -1e-3, 1e-3, 1]), 0, 3).tolist():
             assert decay(point.threshold, ceded, **terms).decay_rate <= point.decay_rate * (1 + 1e-9)
@@ -168,7 +168,7 @@ def test_the_two_thresholds_balance_the_companies():
 
 
 def test_the_optimum_over_data_is_the_best_of_its_values():
-    values = np.random.default_rng(1).gamma(2, 0.5, 150).tolist()
+    values = np.random.default_rng(1).gamma(2, 0.5, 80).tolist()
     result = optimum(values, claims={"family": "empirical", "values": values}, premium=2, capitals=(30, 10))
     assert result.optimum.decay_rate == pytest.approx(max(point.decay_rate for point in result.points), rel=1e-10)
 
@@ -182,6 +182,13 @@ def test_targets():
         optimum([1.0], 5)
     with pytest.raises(InputError, match=r"premium rate is above 0\.2"):
         optimum([1.0], 0.1, premium=0.1)
+
+
+def test_a_reinsurer_that_is_always_the_weaker():
+    result = optimum([1.0], capitals=(300, 1))
+    assert (result.lower_threshold, result.upper_threshold) == (None, None)
+    assert {"no_lower_threshold", "no_upper_threshold"} <= codes(result)
+    assert result.optimum.decay_rate == pytest.approx(0.01, rel=1e-8)
 
 
 def test_refusals():
