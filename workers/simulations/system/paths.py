@@ -19,7 +19,7 @@ _FORGIVEN = 1 + 1e-12
 class Course(NamedTuple):
     """The terms, and every proposal as a row of its fields."""
 
-    count: int
+    claim_count: int
     threshold: float
     capitals: tuple[float, float]
     premium_rates: tuple[float, float]
@@ -53,7 +53,7 @@ def follow(course: Course, draws: Draws, streams: Bits, forced: Array, failed: A
         least_jump = min(least_jump, jumps[row, 0])
     for path in range(failed.size):
         time, kept, ceded, steps = 0.0, 0.0, 0.0, 0
-        while steps < course.count and not failed[path]:
+        while steps < course.claim_count and not failed[path]:
             if at == _POOL:
                 fill(streams, coins)
                 fill(streams, bits)
