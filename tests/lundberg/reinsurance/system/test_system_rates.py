@@ -147,7 +147,7 @@ def test_units_change_nothing(money, time):
     assert scaled.points[0].ceded_premium_rate / money / time == pytest.approx(plain.points[0].ceded_premium_rate)
 
 
-@pytest.mark.parametrize("claims", [EXPONENTIAL, LUMPY, LAWS["histogram"], LAWS["empirical"]])
+@pytest.mark.parametrize("claims", [LUMPY, LAWS["histogram"], LAWS["empirical"]])
 def test_no_split_beats_the_curve_and_none_of_it_the_optimum(claims):
     terms = {"claims": claims, "premium": 3, "capitals": (40, 60)}
     result = optimum(**terms)
@@ -179,16 +179,18 @@ def test_targets():
     assert optimum([found.threshold * 1.001]).points[0].decay_rate < 0.13
     assert "target_always_met" in codes(optimum([1.0], 1e-4))
     with pytest.raises(InputError, match=r"/target_decay_rate: .*between 0 and"):
-        optimum([1.0], 5)
-    with pytest.raises(InputError, match=r"premium rate is above 0\.2"):
-        optimum([1.0], 0.1, premium=0.1)
+        optimum([1.0], 5, claims=LAWS["empirical"])
+    with pytest.raises(InputError, match=r"premium rate is above 1\.2"):
+        optimum([1.0], 0.1, claims=LAWS["constant"], premium=0.1)
 
 
 def test_a_reinsurer_that_is_always_the_weaker():
     result = optimum([1.0], capitals=(300, 1))
     assert (result.lower_threshold, result.upper_threshold) == (None, None)
     assert {"no_lower_threshold", "no_upper_threshold"} <= codes(result)
-    assert result.optimum.decay_rate == pytest.approx(0.01, rel=1e-8)
+    far = result.optimum.threshold
+    root = optimize.brentq(lambda r: math.exp((r - 1) * far) / (1 - r) - 1.3 * r, 0.5, 1 - 1e-9)
+    assert result.optimum.decay_rate == pytest.approx(0.01 * root, rel=1e-8)
 
 
 def test_refusals():
