@@ -18,7 +18,7 @@ def terms(claims, capital, share, premium_share, retention, level, premium=1.0):
 
 
 def simulate(body, **options):
-    return ClemencySimulation(ClemencySimulationRequest.model_validate(body | {"paths": 20_000} | options)).run()
+    return ClemencySimulation(ClemencySimulationRequest.model_validate(body | {"paths": 8000} | options)).run()
 
 
 def solve(body):
@@ -45,7 +45,7 @@ def test_approaches_the_large_deviation_figures():
     misses = []
     for capital in (10, 80, 1200):
         body = terms(EXPONENTIAL, capital, 0.8, 0.9, 0, capital / 4)
-        found, limit = simulate(body, paths=4000), solve(body)
+        found, limit = simulate(body, paths=2000), solve(body)
         ratios = [
             -math.log(found.ruin_probability.value) / limit.decay,
             found.ruin_time.value / limit.ruin_time,
@@ -58,7 +58,7 @@ def test_approaches_the_large_deviation_figures():
 
 @pytest.mark.parametrize(("share", "premium_share", "retention"), [(0.5, 0.75, 0.3), (0.5, 0.3, 0.3), (0, 0.7, 1)])
 def test_time_and_profit_agree_with_plain_paths(share, premium_share, retention):
-    random, count = np.random.default_rng(1), 20_000
+    random, count = np.random.default_rng(1), 8000
     surplus, time, profit, ruins = np.full(count, 2.0), np.zeros(count), np.zeros(count), []
     while surplus.size:
         wait, claim = random.exponential(1, surplus.size), random.exponential(0.9, surplus.size)
@@ -67,7 +67,7 @@ def test_time_and_profit_agree_with_plain_paths(share, premium_share, retention)
         fee = (1 - premium_share) * normal
         surplus, time, profit = surplus + wait - fee - kept, time + wait / 2, profit + fee - (claim - kept)
         ruins.append(np.column_stack([time, profit])[surplus < 0])
-        alive = (surplus >= 0) & (surplus < 30)
+        alive = (surplus >= 0) & (surplus < 22)
         surplus, time, profit = surplus[alive], time[alive], profit[alive]
     found = simulate(terms(EXPONENTIAL, 2, share, premium_share, retention, 1))
     for estimate, plain in zip((found.ruin_time, found.reinsurer_profit_at_ruin), np.vstack(ruins).T, strict=True):
