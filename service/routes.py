@@ -12,8 +12,14 @@ from lundberg.capital.aggregate import AggregateRequest, AggregateResult, aggreg
 from lundberg.capital.minimum import MinimumCapitalRequest, MinimumCapitalResult, minimum_capital
 from lundberg.capital.premium import PremiumRequest, PremiumResult, minimum_premium
 from lundberg.new_business.policy import NewBusinessRequest, NewBusinessResult, new_business_policy
+from lundberg.reinsurance.clemency.evaluation import ClemencyRequest, ClemencyResult, clemency_contract
+from lundberg.reinsurance.clemency.frontier import FrontierRequest, FrontierResult, clemency_frontier
+from lundberg.reinsurance.clemency.offer import OfferRequest, OfferResult, clemency_offer
 from lundberg.reinsurance.dynamic.answer import DynamicReinsuranceRequest, DynamicReinsuranceResult, dynamic_reinsurance
 from lundberg.reinsurance.retention import RetentionRequest, RetentionResult, best_retention
+from lundberg.reinsurance.system.evaluation import SystemRequest, SystemResult, system_decay
+from lundberg.reinsurance.system.optimum import SystemOptimumRequest, SystemOptimumResult, system_optimum
+from lundberg.reinsurance.target_plan import TargetPlanRequest, TargetPlanResult, target_plan
 from lundberg.result import Result
 from lundberg.ruin.approximations import ApproximationsRequest, ApproximationsResult, ruin_approximations
 from lundberg.ruin.probability import RuinRequest, RuinResult, ruin_probability
@@ -86,6 +92,48 @@ ROUTES = (
     ),
     Route(
         "/v1/reinsurance/retention", RetentionRequest, RetentionResult, best_retention, "The best retention of a treaty"
+    ),
+    Route(
+        "/v1/reinsurance/clemency",
+        ClemencyRequest,
+        ClemencyResult,
+        clemency_contract,
+        "The figures of a contract with a clemency period",
+    ),
+    Route(
+        "/v1/reinsurance/clemency/frontier",
+        FrontierRequest,
+        FrontierResult,
+        clemency_frontier,
+        "The clemency contracts that meet two given ratios",
+    ),
+    Route(
+        "/v1/reinsurance/clemency/offer",
+        OfferRequest,
+        OfferResult,
+        clemency_offer,
+        "The reinsurer's best clemency contract",
+    ),
+    Route(
+        "/v1/reinsurance/system",
+        SystemRequest,
+        SystemResult,
+        system_decay,
+        "The safety of an insurer and its reinsurer together",
+    ),
+    Route(
+        "/v1/reinsurance/system/optimum",
+        SystemOptimumRequest,
+        SystemOptimumResult,
+        system_optimum,
+        "The safest split between an insurer and its reinsurer",
+    ),
+    Route(
+        "/v1/reinsurance/target-plan",
+        TargetPlanRequest,
+        TargetPlanResult,
+        target_plan,
+        "The cheapest retention and injections that reach a target",
     ),
 )
 

@@ -78,7 +78,7 @@ def contract_figures(terms: ClemencyTerms) -> tuple[dict[str, Any], list[Notice]
     clemency = _phase(terms, premium) if in_clemency else normal
     descent = descend(normal, clemency, premium, capital, contract.clemency_level)
     known = 1.0 if np.isfinite(normal.exponent) else math.nan
-    margin = premium - model.claims.expectation
+    margin = premium - model.claims.expectation if terms.kept.mgf_limit > 0 else math.nan
     numbers = {
         "decay": known * descent.decay,
         "normal_time": known * descent.normal_claims / rate,

@@ -40,7 +40,7 @@ class TargetPlanRequest(Spec):
     """The furthest that the expected final surplus may be from the target, in the units of the claims."""
     with_ruin: Annotated[bool, Field(strict=True)] = True
     """Whether to compute `ruin_probability`, which takes most of the time."""
-    tolerance: Tolerance = 1e-3
+    tolerance: Tolerance = 1e-4
     """The relative accuracy asked of `ruin_probability`."""
 
 
