@@ -1,0 +1,1 @@
+"""Investing the surplus under a limit on ruin."""
