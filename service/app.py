@@ -6,7 +6,7 @@ from fastapi import FastAPI, Request
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from service import jobs, openapi, problems, routes
+from service import claims, jobs, openapi, problems, routes
 from service.settings import Settings
 
 DESCRIPTION = """Ruin probabilities and capital for an insurer's surplus.
@@ -29,6 +29,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.settings = settings
     problems.install(app)
     routes.install(app, settings.time_budget)
+    claims.install(app, settings)
     jobs.install(app, settings)
     openapi.install(app)
     app.add_route("/", _home, include_in_schema=False)

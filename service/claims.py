@@ -1,0 +1,89 @@
+"""The route that fits a claims file. Its body is the file, so its options are query parameters."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from lundberg.budget import time_budget
+from lundberg.claims.fit import ClaimsFitOptions, ClaimsFitResult, fit_claims
+from lundberg.errors import InputError
+from service.bodies import read_body, validate
+from service.pointers import pointer
+from service.problems import problem_responses
+from service.rendering import respond
+from service.settings import Settings
+from service.uploads import unpack
+from service.wording import unknown
+
+PATH = "/v1/claims/fit"
+
+_FILE = {"type": "string", "format": "binary"}
+_FILE_TYPES = (
+    "text/csv",
+    "text/tab-separated-values",
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "application/octet-stream",
+)
+
+
+def _parameters() -> dict[str, dict[str, Any]]:
+    """The OpenAPI parameter for each option. A query has no null: an option is given or left out."""
+    parameters = {}
+    for name, field in ClaimsFitOptions.model_json_schema()["properties"].items():
+        schema = next(form for form in field.get("anyOf", [field]) if form.get("type") != "null")
+        parameters[name] = {"name": name, "in": "query", "description": field["description"], "schema": schema}
+    return parameters
+
+
+_PARAMETERS = _parameters()
+
+
+def install(app: FastAPI, settings: Settings) -> None:
+    """Serve the route, each call within the time budget."""
+
+    def answer(body: bytes, request: Request) -> Response:
+        with time_budget(settings.time_budget):
+            upload = unpack(body, request.headers.get("content-type", ""))
+            options = _options([*request.query_params.multi_items(), *upload.fields])
+            result = fit_claims(upload.data, options, settings.max_body_bytes)
+        return respond(result, request)
+
+    async def endpoint(request: Request) -> Response:
+        return await run_in_threadpool(answer, await read_body(request), request)
+
+    form = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+    content = {kind: {"schema": _FILE} for kind in _FILE_TYPES} | {"multipart/form-data": {"schema": form}}
+    app.add_api_route(
+        PATH,
+        endpoint,
+        methods=["POST"],
+        response_model=ClaimsFitResult,
+        response_description="The answer.",
+        responses=problem_responses({413: "The file is too large.", 422: "The file cannot be read as it stands."}),
+        operation_id=fit_claims.__name__,
+        summary="Claim laws and the arrival rate from a claims file",
+        description=fit_claims.__doc__,
+        tags=["claims"],
+        openapi_extra={
+            "parameters": list(_PARAMETERS.values()),
+            "requestBody": {"required": True, "description": "A CSV, TSV or XLSX file.", "content": content},
+        },
+    )
+
+
+def _options(pairs: Iterable[tuple[str, str]]) -> ClaimsFitOptions:
+    given: dict[str, Any] = {}
+    for name, text in pairs:
+        if name not in _PARAMETERS:
+            raise InputError(pointer([name]), unknown("parameter", name, list(_PARAMETERS)))
+        if name in given:
+            raise InputError(pointer([name]), "is given more than once")
+        given[name] = text
+        if _PARAMETERS[name]["schema"].get("type") in ("number", "integer"):
+            # Text that is no number stays as it is, for validation to refuse.
+            with suppress(ValueError):
+                given[name] = float(text)
+    return validate(ClaimsFitOptions, given)
