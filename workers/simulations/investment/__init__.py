@@ -1,0 +1,1 @@
+"""Simulation of a surplus that is invested, for many risky shares on the same draws."""
