@@ -127,7 +127,7 @@ def _require(sample: Sample, parameters: int) -> None:
     if len(sample.values) < parameters or (parameters > 1 and sample.size <= parameters):
         raise NoFitError("there are too few different amounts")
     if sample.values[-1] <= (sample.values[0] if parameters > 1 else sample.low) * (1 + 1e-9):
-        raise NoFitError("there are too few different amounts")
+        raise NoFitError("the amounts have next to no spread")
 
 
 def _recorded(law: Any, sample: Sample) -> Any:
@@ -138,6 +138,14 @@ def _searched(family: Callable[[Sample], Chart], parameters: int, sample: Sample
     _require(sample, parameters)
     peak = maximise(family(sample), sample)
     return Estimate(_recorded(peak.law, sample), sample.log_likelihood(peak.law), parameters, peak.at_boundary)
+
+
+def _excesses(sample: Sample) -> Estimate:
+    """The generalized Pareto law, unless it has shrunk to a spike on the claims that equal the threshold."""
+    found = _searched(_generalized_pareto, 2, sample)
+    if found.at_boundary and sample.values[0] == sample.low and found.law.scale < sample.values[1] - sample.low:
+        raise NoFitError("so many claims equal the threshold that the likelihood has no maximum")
+    return found
 
 
 def _exponential(sample: Sample) -> Estimate:
@@ -202,7 +210,7 @@ FAMILIES: dict[str, Callable[[Sample], Estimate]] = {
     "gamma": partial(_searched, _gamma, 2),
     "weibull": partial(_searched, _weibull, 2),
     "pareto": partial(_searched, _pareto, 2),
-    "generalized_pareto": partial(_searched, _generalized_pareto, 2),
+    "generalized_pareto": _excesses,
     "burr": partial(_searched, _burr, 3),
     "loggamma": partial(_searched, _loggamma, 2),
     "inverse_gaussian": partial(_searched, _inverse_gaussian, 2),
