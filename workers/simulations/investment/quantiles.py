@@ -118,14 +118,16 @@ class Bins:
         totals = np.cumsum(counts)
         below, at, above = np.minimum(np.searchsorted(totals, ranks), counts.size - 1)
         left, right = edges[at], edges[at + 1]
+        pilot = self._sorted[row]
         with np.errstate(all="ignore"):
-            value = right - (right - left) * ((totals[at] - ranks[1] + 0.5) / counts[at])
-            # Pilot paths that coincide within a bin show an atom. Edges are exact only to rounding.
-            pilot, slack = self._sorted[row], 1e-14 * (np.abs(left) + self._scales[row])
+            part = 1 - (totals[at] - ranks[1] + 0.5) / counts[at]
+            # Where the pilot has a tie in that part of the bin, the quantile is an atom. Edges are exact to rounding.
+            slack = 1e-14 * (np.abs(left) + self._scales[row])
             first, end = np.searchsorted(pilot, [left - slack, right + slack])
-            least, most = pilot[np.minimum(first, pilot.size - 1)], pilot[end - 1]
-            is_atom = (end - first >= 2) & (most - least <= 1e-9 * (right - left) + 4 * slack)
-        value = np.where(is_atom, pilot[np.minimum((first + end) // 2, pilot.size - 1)], value)
+            place = np.clip(first + np.nan_to_num(part * (end - first)).astype(int64), 1, pilot.size - 2)
+            gap = np.minimum(pilot[place] - pilot[place - 1], pilot[place + 1] - pilot[place])
+            is_atom = (first <= place) & (place < end) & (gap <= 1e-7 * (right - left))
+            value = np.where(is_atom, pilot[place], left + part * (right - left))
         return np.array([np.minimum(edges[below], value), value, np.maximum(edges[above + 1], value)])
 
 

@@ -167,12 +167,13 @@ class InvestmentSimulation(Simulation[InvestmentSimulationRequest, InvestmentSim
                 f"at a risky share of {safest.risky_share:g}" + ("; more paths may show one" if undecided else "")
             )
             return None, [Notice(code="no_feasible_share", detail=detail)]
-        best = max(feasible, key=lambda row: (means[row], -ruins[row].value))
-        if len(feasible) > 1 and not math.isfinite(means[best]):
-            detail = "shares meet the limit, but their expected surpluses are not finite and cannot be ranked"
-            return None, [Notice(code="optimum_undefined", detail=detail)]
-        rival = max(undecided, key=means.__getitem__, default=best)
-        if means[rival] <= means[best]:
+        portfolio = self.request.portfolio
+        risky, safe = (asset.mean + asset.sd**2 / 2 for asset in (portfolio.risky, portfolio.safe))
+        # The mean return ranks the shares where expected surpluses are not finite, or differ only by rounding.
+        merits = means if risky != safe and np.isfinite(means).all() else (self._shares * (risky - safe)).tolist()
+        best = max(feasible, key=lambda row: (merits[row], -ruins[row].value))
+        rival = max(undecided, key=merits.__getitem__, default=best)
+        if merits[rival] <= merits[best]:
             return points[best], []
         detail = (
             f"a risky share of {points[rival].risky_share:g} has a larger expected surplus, and the limit lies inside "
@@ -186,10 +187,9 @@ class InvestmentSimulation(Simulation[InvestmentSimulationRequest, InvestmentSim
             detail = f"no path was ruined at {unseen} of {len(points)} shares; `high` bounds the probability there"
             notices.append(Notice(code="no_ruin_seen", detail=detail))
         if any(point.expected_surplus is None for point in points):
-            if request.portfolio.claim_probability and math.isinf(request.portfolio.claims.expectation):
-                notices.append(Notice(code="infinite_mean", detail="claims have no mean, so neither has the surplus"))
-            else:
-                notices.append(Notice(code="surplus_overflow", detail="an expected surplus is beyond floating point"))
+            infinite = math.isinf(request.portfolio.claims.expectation) and request.portfolio.claim_probability > 0
+            cause = "the claims have an infinite mean" if infinite else "it is beyond the range of floating point"
+            notices.append(Notice(code="infinite_expected_surplus", detail=f"expected_surplus is null: {cause}"))
         if any(quantile.surplus is None for point in points for quantile in point.surplus_quantiles):
             detail = (
                 "a quantile is null: too few paths lie beyond its level to bound it, or it is beyond floating point"
