@@ -17,12 +17,12 @@ def approximations(
 ) -> tuple[list[float | None], list[float | None], list[Notice]]:
     """The Brownian and the lognormal approximation for each risky share, and the reasons for any that are None."""
     claims, count = portfolio.claims, len(shares)
+    if portfolio.claim_probability * min(claims.expectation, float(claims.tail(0.0))) < 1e-250:
+        return [0.0] * count, [0.0] * count, []
     if portfolio.premium > 0 or math.isinf(claims.expectation):
         cause = "assume that there is no premium" if portfolio.premium > 0 else "need claims with a finite mean"
         notice = Notice(code="approximation_not_applicable", detail=f"both approximations {cause}, and are null")
         return [None] * count, [None] * count, [notice]
-    if portfolio.claim_probability * min(claims.expectation, float(claims.tail(0.0))) < 1e-250:
-        return [0.0] * count, [0.0] * count, []
     log_capital = math.log(capital) if capital > 0 else -math.inf
     discounted = DiscountedClaims(claims, portfolio.claim_probability)
     brownian: list[float | None] = [None] * count
@@ -40,7 +40,7 @@ def approximations(
             lognormal[index] = fit.exceedance(log_capital)
         else:
             notices["approximation_not_applicable"] = (
-                "where the lognormal approximation is null, the discounted claims span too many orders of magnitude"
+                "where the lognormal approximation is null, the sum spans too many orders of magnitude or periods"
             )
     return brownian, lognormal, [Notice(code=code, detail=detail) for code, detail in notices.items()]
 

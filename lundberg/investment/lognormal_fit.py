@@ -21,6 +21,7 @@ _SPACING = 0.2
 # The claims' transform is tabulated this many cells to either side of their typical size.
 _REACH = 750
 _MOST_CELLS = 1500
+_MANY_PERIODS = 300
 _MOST_PRODUCTS = 5e9
 _STENCIL = np.arange(-4, 6)
 _POWERS_TO_WEIGHTS = np.linalg.inv(np.vander(_STENCIL - 0.5, increasing=True))
@@ -67,6 +68,10 @@ class DiscountedClaims:
         low = -max(self._log_mean, 0.0) - math.log(periods) - rise - 26
         high = rise + fall + 10
         stride = math.ceil((high - low) / (_SPACING * _MOST_CELLS))
+        if periods > _MANY_PERIODS:
+            # G varies on the scale of the walk's spread, so a wide walk needs no fine lattice.
+            reach = min(sd * math.sqrt(periods), sd**2 / mean if mean > 0 else math.inf)
+            stride = max(stride, int(reach / (11 * _SPACING)))
         spacing = stride * _SPACING
         if stride > 2 and sd * math.sqrt(periods) < 10 * spacing:
             return None

@@ -1,0 +1,1 @@
+"""The exponential Brownian integral, by three schemes on shared draws."""
