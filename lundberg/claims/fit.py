@@ -97,9 +97,9 @@ def fit_claims(data: bytes, options: ClaimsFitOptions, max_bytes: int = 32 * 2**
     fits = _ranked_fits(sample, zeros, warnings)
     if fits:
         warnings += cautions.about_best(fits[0].family, fits[0].law, fits[0].ks, sample, mean)
-    if not claims.years and all(notice.code != "no_arrival_rate" for notice in claims.notices):
+    if not claims.years and all(notice.code != "no_period" for notice in claims.notices):
         detail = "the observation period is unknown, so there is no arrival rate; give date_column or years"
-        warnings.append(Notice(code="no_arrival_rate", detail=detail))
+        warnings.append(Notice(code="no_period", detail=detail))
     empirical = _empirical(amounts, warnings)
     return ClaimsFitResult(
         method="maximum likelihood, truncated at the threshold" if threshold else "maximum likelihood",

@@ -19,7 +19,7 @@ def client(tmp_path_factory):
 
 
 def test_the_laws_of_the_example_paste_into_a_model(client):
-    answer = client.post(FIT, content=EXAMPLE, params={"threshold": 2000, "years": 5}).json()
+    answer = client.post(FIT, content=EXAMPLE, params={"threshold": 2000}).json()
     recorded = sum(float(line.split(b",")[1]) >= 2000 for line in EXAMPLE.splitlines()[1:])
     assert answer["count"] == recorded
     assert answer["arrival_rate"] == recorded / 5
