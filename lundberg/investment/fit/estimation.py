@@ -161,12 +161,14 @@ def _highest(likelihood: Likelihood, given: Array, free: list[int], warnings: li
             searches[-1].climb(1e-3)
         search = max(searches, key=lambda each: each.height)
         while True:
-            search.climb(1e-11)
+            search.climb(1e-10)
             finer = search.likelihood.finer()
             error = abs(finer.total(search.point(search.best)) - search.height)
             if error < _QUADRATURE_TOLERANCE or finer.fineness > 4:
                 break
             search.use(finer)
+        for rival in searches:
+            search.adopt(rival)
     except OutOfTimeError:
         raise InputError("/surplus", "could not be fitted in the time allowed; shorten it or estimate less") from None
     if error >= _QUADRATURE_TOLERANCE:
@@ -178,18 +180,28 @@ def _highest(likelihood: Likelihood, given: Array, free: list[int], warnings: li
 def _interval_ends(search: Search, drop: float) -> Ends:
     """By (parameter, side). An end that the data do not bound is None; one not reached in time is left out."""
     ends: Ends = {}
+
+    def overtaken(which: int, side: int) -> bool:
+        axis, farthest = search.axes[which], search.farthest(which, side, 0.99 * drop)
+        end = ends[axis.index, side]
+        return end is not None and side * (axis.value(farthest[which]) - end) > 1e-9 * abs(end)
+
     with suppress(OutOfTimeError):
-        pending = wanted = [(which, side) for which in range(len(search.axes)) for side in (-1, 1)]
+        # The claims come first: the two assets' parameters can form long ridges, which take the most time.
+        pending = wanted = [(which, side) for which in reversed(range(len(search.axes))) for side in (-1, 1)]
         top, restarts = search.height, 0
         while pending:
             (which, side), *pending = pending
             axis, end = search.axes[which], search.end(which, side, drop)
             ends[axis.index, side] = None if end is None else axis.value(end)
-            if search.height > top + 1e-3 and restarts < 10:
+            if search.height > top + 0.01 and restarts < 10:
                 # The profile crossed a higher peak.
                 ends.clear()
-                search.climb(1e-11)
+                search.climb(1e-10)
                 pending, top, restarts = wanted, search.height, restarts + 1
+            elif not pending and restarts < 10:
+                # One profile may have found a ridge that reaches past the end of another.
+                pending, restarts = [each for each in wanted if overtaken(*each)], restarts + 1
     return ends
 
 

@@ -4,12 +4,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lundberg.investment.fit.claims import ClaimRule
 from lundberg.investment.fit.growth import Growth, growth_law, log_sum, unit_rule
 from lundberg.laws import Law
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, Indices
 
 # Positions in a vector of parameters. The claims enter by the factor that multiplies them.
 RISKY_MEAN, RISKY_SD, SAFE_MEAN, SAFE_SD, CLAIM_SCALE, CLAIM_PROBABILITY = range(6)
@@ -66,7 +65,7 @@ class Likelihood:
         if not len(rule.edges):
             return log_sum(atoms)
 
-        def integrand(rows: NDArray[np.intp] | slice, position: Array) -> Array:
+        def integrand(rows: Indices | slice, position: Array) -> Array:
             claims, log_density = rule.at(position)
             return log_density + growth.log_density((closing[rows] + claims) / invested[rows])
 

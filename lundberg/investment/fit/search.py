@@ -64,7 +64,7 @@ class Search:
         self.low, self.high = np.array([axis.limits for axis in self.axes]).T
         self.best = np.clip([axis.coordinate(start[axis.index]) for axis in self.axes], self.low, self.high)
         self.height = likelihood.total(self.point(self.best))
-        self._steps = np.ones(len(free))
+        self._visited: list[tuple[Array, float]] = []
 
     def point(self, coordinates: Array) -> Array:
         point = self._start.copy()
@@ -79,47 +79,65 @@ class Search:
         """Raise `height` to within about `precision` of a maximum."""
         for _ in range(8):
             before = self.height
-            self._steps = self._natural_steps(self.best)
             self._maximize(self.best, list(range(len(self.axes))), precision)
             if self.height - before < max(1e3 * precision, 1e-4):
                 return
+
+    def adopt(self, rival: "Search") -> None:
+        """Remember another climb's peak: if it is nearly as high, the intervals must reach it."""
+        point = rival.point(rival.best)
+        coordinates = np.clip([axis.coordinate(point[axis.index]) for axis in self.axes], self.low, self.high)
+        self._visited.append((coordinates, self._total(coordinates)))
+
+    def farthest(self, which: int, side: int, drop: float) -> Array:
+        """Of the points found so far that are within `drop` of the peak, the last on this side of an axis."""
+        admitted = [self.best, *(point for point, height in self._visited if height > self.height - drop)]
+        return max(admitted, key=lambda point: side * point[which])
 
     def end(self, which: int, side: int, drop: float) -> float | None:
         """The coordinate at which the profile has fallen by `drop`; None if it has not by the limit of the search."""
         centre, top, wanted = self.best.copy(), self.height, math.sqrt(2 * drop)
         others = [other for other in range(len(centre)) if other != which]
         room = float(self.high[which] - centre[which] if side > 0 else centre[which] - self.low[which])
-        # The root of twice the fall is nearly linear in the distance, which suits the secant method.
-        inner, outer, inside, heading = 0.0, math.inf, centre, 0 * centre
-        last, last_root, distance = 0.0, 0.0, min(wanted * float(self._steps[which]), room)
-        if room < 1e-12:
+        inside = self.farthest(which, side, drop)
+        inner, outer = abs(float(inside[which] - centre[which])), math.inf
+        if room - inner < 1e-12:
             return None
+        covariance = np.linalg.pinv(self._information(centre, list(range(len(centre)))), rcond=0, hermitian=True)
+        variance = max(float(covariance[which, which]), 1e-24)
+        heading = side * covariance[which] / variance
+        # The root of twice the fall is nearly linear in the distance, which suits the secant method.
+        last, last_root, retries = 0.0, 0.0, 2
+        distance = min(max(wanted * math.sqrt(variance), 1.05 * inner), room)
         for attempt in range(60):
-            guesses = [
-                np.clip(inside + heading * (distance - inner), self.low, self.high),
-                inside.copy(),
-                centre.copy(),
-            ]
+            guesses = [inside + heading * (distance - inner), inside.copy(), centre.copy()]
             for guess in guesses:
-                guess[which] = np.clip(centre[which] + side * distance, self.low[which], self.high[which])
-            start = max(guesses, key=self._total) if others and inner else guesses[0]
-            found, height = self._maximize(start, others, 1e-6)
+                guess[which] = centre[which] + side * distance
+            guesses = [np.clip(guess, self.low, self.high) for guess in guesses]
+            start = max(guesses, key=self._total) if others else guesses[0]
+            found, height = self._maximize(start, others, 1e-5, top - drop / 4)
+            self._visited.append((found, height))
             root = math.sqrt(2 * max(top - height, 0))
-            if abs(root - wanted) < 2e-4:
+            slope = (root - last_root) / (distance - last or math.inf)
+            if abs(root - wanted) < 3e-3:
+                distance += (wanted - root) / max(slope, 0.05 * wanted / distance)
                 break
             if root > wanted:
                 outer = distance
             elif distance >= room:
                 return None
             else:
-                inner, inside, heading = distance, found, (found - centre) / distance
-            if outer - inner < 1e-4 * inner:
-                break
-            slope = (root - last_root) / (distance - last)
+                inner, inside, heading = distance, found, (found - inside) / (distance - inner or math.inf)
             last, last_root = distance, root
-            distance = distance + (wanted - root) / slope if slope > 0 else math.inf
+            if outer - inner < 1e-3 * inner:
+                if not retries:
+                    break
+                # A jump in the profile: the outer point may have been on a lower ridge.
+                distance, outer, retries = min(1.02 * outer, room), math.inf, retries - 1
+                continue
+            distance = distance + (wanted - root) / slope if slope > 0 and root > wanted / 2 else math.inf
             if outer == math.inf:
-                distance = min(distance, 4 * inner, room)
+                distance = min(distance, 3 * inner, room)
             elif not inner + 1e-3 * (outer - inner) < distance < outer or (attempt > 6 and attempt % 2):
                 distance = (inner + outer) / 2
         return float(np.clip(centre[which] + side * distance, self.low[which], self.high[which]))
@@ -132,35 +150,63 @@ class Search:
             self.best, self.height = coordinates.copy(), height
         return height
 
-    def _natural_steps(self, coordinates: Array) -> Array:
-        """About one standard error along each axis, from the scores of the single steps."""
-        base, steps = self.likelihood.terms(self.point(coordinates)), []
-        for which in range(len(coordinates)):
+    def _information(self, coordinates: Array, moving: list[int]) -> Array:
+        """The outer product of the single steps' scores, plus a unit matrix for the directions that are flat."""
+        base, rows = self.likelihood.terms(self.point(coordinates)), []
+        for which in moving:
             moved = coordinates.copy()
             moved[which] += 1e-7 if moved[which] + 1e-7 < self.high[which] else -1e-7
-            scores = (self.likelihood.terms(self.point(moved)) - base) / 1e-7
-            steps.append(1 / math.sqrt(1 + np.square(scores[np.isfinite(scores)]).sum()))
-        return np.maximum(steps, [1e-3 if axis.index == CLAIM_PROBABILITY else 1e-9 for axis in self.axes])
+            most = 1e3 if self.axes[which].index == CLAIM_PROBABILITY else 1e9
+            score = (self.likelihood.terms(self.point(moved)) - base) / (moved[which] - coordinates[which])
+            rows.append(np.clip(np.nan_to_num(score, posinf=0, neginf=0), -most, most))
+        scores = np.array(rows)
+        product = scores @ scores.T
+        return np.asarray(product + np.diag(1 + 1e-6 * product.diagonal()))
 
-    def _maximize(self, start: Array, moving: list[int], precision: float) -> tuple[Array, float]:
+    def _maximize(
+        self, start: Array, moving: list[int], precision: float, enough: float = math.inf
+    ) -> tuple[Array, float]:
+        """Quasi-Newton steps along the `moving` axes, in a basis in which the likelihood is nearly round."""
         reference = self._total(start)
         found, height = start, reference
-        if not moving:
+        if not moving or height > enough:
             return found, height
-        steps = (self._steps if reference > self.height - 10 else self._natural_steps(start))[moving]
+        information = self._information(start, moving)
+        steps = information.diagonal() ** -0.5
+        basis = steps[:, None] * np.linalg.inv(np.linalg.cholesky(information * np.outer(steps, steps))).T
 
-        def loss(shift: Array) -> float:
-            nonlocal found, height
+        def place(shift: Array) -> Array:
             coordinates = start.copy()
-            coordinates[moving] += steps * np.nan_to_num(shift)
-            coordinates = np.clip(coordinates, self.low, self.high)
+            coordinates[moving] += basis @ np.nan_to_num(shift)
+            return np.clip(coordinates, self.low, self.high)
+
+        def loss(coordinates: Array) -> float:
+            nonlocal found, height
             total = self._total(coordinates)
             if total > height:
                 found, height = coordinates, total
             # Flattened, so that a line search recovers from an impossible point.
             return 100 * math.asinh((reference - total) / 100) if total < reference else reference - total
 
-        bounds = list(zip((self.low - start)[moving] / steps, (self.high - start)[moving] / steps, strict=True))
-        options = {"ftol": precision, "eps": 1e-6, "maxiter": 80}
-        minimize(loss, np.zeros(len(moving)), method="SLSQP", bounds=bounds, options=options)
+        def gradient(shift: Array) -> Array:
+            if height > enough:
+                return np.zeros(len(moving))
+            here = place(shift)
+            level, slopes = loss(here), []
+            for which, step in zip(moving, np.maximum(1e-6 * steps, 1e-13), strict=True):
+                moved = here.copy()
+                moved[which] += step if moved[which] + step < self.high[which] else -step
+                slopes.append((loss(moved) - level) / (moved[which] - here[which]))
+            return np.asarray(slopes @ basis)
+
+        walls = np.vstack([basis, -basis])
+        room = np.concatenate([(start - self.low)[moving], (self.high - start)[moving]])
+        minimize(
+            lambda shift: loss(place(shift)),
+            np.zeros(len(moving)),
+            method="SLSQP",
+            jac=gradient,
+            constraints={"type": "ineq", "fun": lambda shift: room + walls @ shift, "jac": lambda _: walls},
+            options={"ftol": precision, "maxiter": 40},
+        )
         return found, height
