@@ -94,6 +94,10 @@ def _is_calendar_number(cell: str) -> bool:
     return is_year(cell) or (bool(re.fullmatch(r"(?:19|20)\d{6}", cell)) and is_date(cell))
 
 
+def _are_ids(cells: list[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells) and len(set(map(len, cells))) == 1
+
+
 def _amount_column(table: Table, profiles: list[_Profile], date: int | None, notices: list[Notice]) -> int:
     free = {column: profile for column, profile in enumerate(profiles) if column != date}
     numeric = [column for column, profile in free.items() if profile.numeric and not profile.dated]
@@ -106,6 +110,10 @@ def _amount_column(table: Table, profiles: list[_Profile], date: int | None, not
     named = [column for column in plausible if free[column].role in ("amount", "claim")]
     if len(named) > 1 and all(table.cells(column) == table.cells(named[0]) for column in named[1:]):
         named = named[:1]
+    if len(named) == 2 and not any(re.search("reserv|outstanding", fold(table.heading(column))) for column in named):
+        # Beside a column of amounts, distinct whole numbers under "Claim" are ids.
+        ids = [column for column in named if free[column].role == "claim" and _are_ids(table.cells(column))]
+        named = [column for column in named if ids != [column]]
     if not any(free[column].role == "amount" for column in named):
         # A column that is named as the amounts but holds none is a fault, not a reason to take another.
         broken = [column for column, profile in free.items() if profile.role == "amount" and not profile.numeric]
@@ -116,6 +124,7 @@ def _amount_column(table: Table, profiles: list[_Profile], date: int | None, not
                 f"the column {_all(table, broken[:1])} holds no amounts; correct it, or set amount_column",
             )
         named = plausible
+        plausible = [column for column in numeric if not free[column].counter]
     if not named:
         raise InputError(
             "/amount_column",

@@ -41,15 +41,16 @@ _FILLER = re.compile(
     r"st|nd|rd|th|er|of|de|del|г|[年月日]|fy|ay|uy"
 )
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+|[^-./,' _]")
-_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]\d\d:[\d:.+Z-]*")
+_TIMESTAMP = re.compile(r"(\d+[-./]\w+[-./]\d+)[T ]\d\d?:[\d:.+Z-]*(?: [AP]M)?")
 _SERIAL = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _UNIX_ZERO = date(1970, 1, 1).toordinal()
 
 
 def without_time(cell: str) -> str:
-    """An ISO timestamp cut to its day; any other cell as it is."""
-    return cell[:10] if len(cell) > 10 and _ISO.fullmatch(cell) else cell
+    """A timestamp cut to its day, so that fewer cells differ; any other cell as it is."""
+    match = _TIMESTAMP.fullmatch(cell) if len(cell) > 10 else None
+    return match[1] if match else cell
 
 
 def parse_date(cell: str, order: str) -> Span | None:
@@ -71,6 +72,12 @@ def parse_date(cell: str, order: str) -> Span | None:
 def is_date(cell: str) -> bool:
     """Whether a cell is a date under some order of day, month and year."""
     return any(parse_date(cell, order) for order in ORDERS)
+
+
+def is_split_year(cell: str) -> bool:
+    """Whether a cell can be an underwriting year such as 2019/20."""
+    match = re.fullmatch(r"([0-9]{4})[-/]([0-9]{2}|[0-9]{4})", cell)
+    return match is not None and str(int(match[1]) + 1).endswith(match[2])
 
 
 def _from_digits(digits: str, order: str) -> Span | None:
@@ -106,6 +113,8 @@ def _from_tokens(tokens: list[str], order: str) -> Span | None:
         return _months(_year(numbers[0]), 1, 12)
     if len(numbers) == 2:
         part, year = sorted(numbers, key=len)
+        if int(numbers[1]) > 12 and is_split_year("/".join(numbers)):
+            return _months(_year(numbers[0]), 1, 12)
         return _months(_year(year), int(part), int(part)) if len(year) == 4 and len(part) <= 2 else None
     if len(numbers) != 3:
         return None

@@ -17,7 +17,7 @@ class ReadOptions(Spec):
     date_column: Name | None = None
     """The column of dates or years: its header, its number counted from 1, or `none` to use no dates."""
     years: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
-    """The length of the observation period, in years. By default it comes from the dates."""
+    """The length of the observation period, in years. Without it, the period comes from the dates."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year in dates such as 01/02/03."""
     decimal: Literal["point", "comma"] | None = None

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
-from lundberg.claims.files.dates import ORDERS, Span, parse_date, without_time
+from lundberg.claims.files.dates import ORDERS, Span, is_split_year, parse_date, without_time
 from lundberg.claims.files.words import is_missing, listed, quoted
 from lundberg.errors import InputError
 from lundberg.result import Notice
@@ -26,6 +26,8 @@ class Period(NamedTuple):
 def observed_period(cells: Sequence[str], rows: Sequence[int], order: str | None) -> Period:
     """The period under the one order of day and month that fits every cell, or on which all such orders agree."""
     days = list(map(without_time, cells))
+    if all(is_split_year(cell) for cell in days if cell):
+        days = [cell[:4] for cell in days]
     distinct = [cell for cell in dict.fromkeys(days) if cell and not is_missing(cell)]
     if not distinct:
         return Period(None, [])

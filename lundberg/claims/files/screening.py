@@ -10,7 +10,7 @@ from lundberg.claims.files.amounts import is_amount
 from lundberg.claims.files.dates import is_date
 from lundberg.claims.files.options import ReadOptions
 from lundberg.claims.files.table import Table, is_value
-from lundberg.claims.files.words import fold, is_missing, is_total, listed, quoted
+from lundberg.claims.files.words import fold, is_missing, is_total, listed, quoted, totals_among
 from lundberg.errors import InputError
 from lundberg.numerics.arrays import Array
 from lundberg.result import Notice
@@ -18,7 +18,6 @@ from lundberg.spec import LARGEST, SMALLEST
 
 Mask = NDArray[np.bool_]
 
-_WORD = re.compile(r"[^\W\d_]{2}")
 _REMARK = re.compile(
     r"(?:#|\*|//)\s*\w|(?:source|notes?|quelle|generated|exported|printed|page|end of)\b", re.IGNORECASE
 )
@@ -39,6 +38,7 @@ def find_remarks(table: Table, values: Array, amount: int, notices: list[Notice]
             found[index] = True
         elif not any(map(is_missing, cells)) and not is_value(cells[0]):
             beside = not "".join(row[amount : amount + 1]).strip() and not any(map(is_value, cells))
+            beside = beside and len(cells[0].split()) > 1
             found[index] = bool(_REMARK.match(cells[0])) or (index > last and (beside or is_total(cells[0])))
     _report(table, found, "notes_skipped", "read as notes, not claims", notices)
     return found
@@ -63,7 +63,7 @@ def find_totals(
         value = values[index]
         if np.isnan(value):
             continue
-        dated = dates is not None and is_date(dates[index])
+        dated = dates is not None and bool(dates[index]) and is_date(dates[index])
         if index == present[0]:
             targets = [(sums[-1] - removed - value, counts[-1] - 1)]
         else:
@@ -71,10 +71,12 @@ def find_totals(
                 (sums[index] - sums[start], counts[index] - counts[start]),
                 (sums[index] - removed, counts[index]),
             ]
-        least = 1 if index in labelled and not dated else 10 if dated else 3
+        least = 1 if index in labelled and not dated else 10 if dated else 3 if dates is None else 2
         slack = max(1e-4 * abs(value), min(0.5, 1e-3 * abs(value)))
         adds_up = value != 0 and any(count >= least and abs(value - total) <= slack for total, count in targets)
         if not adds_up and (dated or index not in labelled):
+            continue
+        if not adds_up and index != present[-1] and _is_name(table.rows[index]):
             continue
         if choice is None and not (adds_up and index in labelled):
             sign = "equals the sum of other rows" if adds_up else "is labelled like a total but does not add up"
@@ -136,13 +138,19 @@ def _labelled(table: Table, amount: int, dates: Sequence[str] | None) -> set[int
     else:
         indices = [index for index, cell in enumerate(dates) if not cell[:1].isdigit() or not cell[-1].isdigit()]
         indices = [*indices, 0, count - 1]
+    rows = [table.rows[index] for index in indices]
     found: set[int] = set()
     for column in range(table.width):
         if column != amount:
-            cells = ["".join(table.rows[index][column : column + 1]) for index in indices]
-            labels = {cell for cell in set(cells) if _WORD.search(cell) and is_total(cell)}
+            cells = [row[column] if column < len(row) else "" for row in rows]
+            labels = totals_among(cells)
             found.update(index for index, cell in zip(indices, cells, strict=True) if cell in labels)
     return found
+
+
+def _is_name(row: Sequence[str]) -> bool:
+    """Whether a row's label is long enough to be a name, such as "Total Oil Ltd"."""
+    return all(sum(word.isalpha() for word in cell.split()) > 2 for cell in row if is_total(cell))
 
 
 def _report(table: Table, rows: Mask, code: str, what: str, notices: list[Notice]) -> None:

@@ -157,7 +157,8 @@ def _find_header(head: list[Row], options: ReadOptions) -> tuple[int | None, int
         known = sum(role(cell) is not None for cell in names)
         if values[index] & columns:
             # Only details of an export, such as "Rows: 39", come before a header.
-            if is_value(next(filter(None, row))) and 2 * len(values[index] & columns) > len(columns):
+            title = index == 0 and len(names) == 1
+            if not title and is_value(next(filter(None, row))) and 2 * len(values[index] & columns) > len(columns):
                 break
             in_data = in_data or columns <= values[index]
             continue
@@ -177,5 +178,7 @@ def _is_caption(row: Row, columns: set[int], above: bool) -> bool:
     """Whether a row without values is a title or a row of units, rather than a claim without an amount."""
     if not any(row) or any(is_missing(cell) and cell not in "-–—" for cell in row):
         return False
+    if not above and not any(cell for column, cell in enumerate(row) if column in columns):
+        return any(" " in cell for cell in row)
     row = tuple(re.sub(r"1[,.' ]?000", "", cell) for cell in row)
     return not any(re.search("[1-9]", cell) for column, cell in enumerate(row) if column in columns or not above)

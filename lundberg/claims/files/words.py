@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 
 def _words(whole: str, parts: str = "") -> re.Pattern[str]:
@@ -43,9 +44,10 @@ _CURRENCY = _words("currency ccy curr devise moneda valuta waluta валюта",
 _TOTAL = _words(
     "total totals totale totales totaal totalt totaux subtotal subtotals sum summe summa suma somme somma soma som "
     "gesamt insgesamt gesamtsumme zwischensumme gesamtergebnis ergebnis ialt i.alt razem celkem yhteensa toplam "
-    "average mean median итого всего",
+    "average avg mean median count maximum minimum итого всего",
     "合計 合计 总计",
 )
+_NO_DIGITS = str.maketrans("123456789", "000000000")
 _MISSING = re.compile(r"#.*[!?]|#?n[/.]?a\.?|[-+]?(?:nan|inf|infinity)|null|none|nil|unknown|missing|tbd|[-–—.?]")
 
 
@@ -54,6 +56,8 @@ def role(header: str) -> str | None:
     whole = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]))
     for name in (re.sub(r"[(\[].*|to[ _]date", "", whole), whole):
         if _MONEY.search(name) and not (_OTHER.search(name) or _DATE.search(name)):
+            return "amount"
+        if re.search(r"(?:loss|paid|incurred)\W*$", name) and re.match(r"insured|excess|policy", name):
             return "amount"
         for found, pattern in _ROLES:
             if pattern.search(name):
@@ -76,6 +80,14 @@ def is_total(cell: str) -> bool:
     """Whether a cell reads like the label of a summary row. A total loss is a claim."""
     text = fold(cell[:80])
     return len(text.split()) <= 5 and bool(_TOTAL.search(text)) and not re.search(r"total (loss|theft)\b", text)
+
+
+def totals_among(cells: Sequence[str]) -> set[str]:
+    """The cells that are such labels. Ids and names differ in their digits, which a label does not depend on."""
+    distinct = list(set(cells))
+    shapes = "\0".join(distinct).translate(_NO_DIGITS).split("\0")
+    labels = {shape for shape in set(shapes) if is_total(shape)}
+    return {cell for cell, shape in zip(distinct, shapes, strict=False) if shape in labels}
 
 
 def is_missing(cell: str) -> bool:
