@@ -38,7 +38,7 @@ def spread(place: Array, weights: Array) -> tuple[int, Array]:
     """Weights on consecutive whole numbers with the same first ORDER moments, and the first of those numbers."""
     index, parts = stencil(place, weights)
     first = int(index[0].min())
-    return first, np.bincount((index - first).ravel(), parts.ravel())
+    return first, np.bincount((index - first).ravel(), parts.ravel()).astype(float, copy=False)
 
 
 class Mesh:

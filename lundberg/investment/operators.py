@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array
 from scipy.special import roots_legendre
 
 from lundberg.investment.mesh import ORDER, Mesh, interpolation, spread, stencil
 from lundberg.investment.portfolio import Portfolio
 from lundberg.laws.base import Atoms, Law
-from lundberg.numerics.arrays import Array, sums_above
+from lundberg.numerics.arrays import Array, Indices, sums_above
 
 NORMAL_REACH = 10.0
 _ROOTS, _WEIGHTS = roots_legendre(3)
@@ -77,25 +78,33 @@ class ClaimStep:
         self._chance = portfolio.claim_probability
         self._nodes = self._both_signs(mesh.amounts)
 
-    def matrix(self) -> Array:
-        law, count = self._law, self._mesh.count
-        total = np.zeros((self._nodes.size, self._nodes.size))
+    def matrix(self) -> Array | csr_array:
+        """Sparse for a law of a few atoms."""
+        law, size = self._law, self._nodes.size
+        sparse = (1 - self._chance) * self._of_few_atoms(self._nodes, Atoms(np.zeros(1), np.ones(1)))
+        if 0 < law.atoms.values.size <= _FEW_ATOMS:
+            sparse += self._chance * self._averaged_atoms()
+        if _is_sparse(law):
+            return sparse
+        dense = np.zeros((size, size))
         if law.atoms.masses.sum() < 1 - 1e-13:
-            total += self._of_density()
+            dense += self._of_density()
         if law.atoms.values.size > _FEW_ATOMS:
-            total += self._of_atoms(self._nodes, _thinned(law.atoms, self._mesh.step / 2))
-        elif law.atoms.values.size:
-            # An atom leaves detail between the nodes: average over a finer set of points, not sample.
-            ratio = 4
-            place = np.arange(-ORDER * ratio, (count + ORDER) * ratio) / ratio
-            average = interpolation(place + 2 * ORDER, count + 4 * ORDER).T.tocsr()[2 * ORDER : -2 * ORDER] / ratio
-            amounts = np.exp(self._mesh.log_at(place.clip(0, count - 1)))
-            for side, rows in enumerate(self._both_signs(amounts).reshape(-1, place.size)):
-                total[side * count : (side + 1) * count] += average @ self._of_atoms(rows, law.atoms)
-        if self._chance < 1:
-            total *= self._chance
-            total += self._of_atoms(self._nodes, Atoms(np.zeros(1), np.array([1 - self._chance])))
-        return total
+            dense += self._of_atoms(self._nodes, _thinned(law.atoms, self._mesh.step / 2))
+        return self._chance * dense + sparse.toarray()
+
+    def _averaged_atoms(self) -> csr_array:
+        """An atom leaves detail between the nodes, so each row is an average over finer points."""
+        count, ratio = self._mesh.count, 4
+        place = np.arange(-ORDER * ratio, (count + ORDER) * ratio) / ratio
+        average = interpolation(place + 2 * ORDER, count + 4 * ORDER).T.tocsr()[2 * ORDER : -2 * ORDER] / ratio
+        surplus = self._both_signs(np.exp(self._mesh.log_at(place.clip(0, count - 1))))
+        return block_diag([average] * (1 + self._signed), "csr") @ self._of_few_atoms(surplus, self._law.atoms)
+
+    def _of_few_atoms(self, surplus: Array, atoms: Atoms) -> csr_array:
+        index, parts = self._stencil((surplus[:, None] - atoms.values).ravel(), np.tile(atoms.masses, surplus.size))
+        starts = np.arange(0, index.size + 1, ORDER * atoms.values.size)
+        return csr_array((parts.T.ravel(), index.T.ravel(), starts), shape=(surplus.size, self._nodes.size))
 
     def _both_signs(self, amounts: Array) -> Array:
         return np.append(amounts, -amounts) if self._signed else amounts
@@ -128,22 +137,38 @@ class ClaimStep:
             rows, columns, masses = rows[masses > 0], columns[masses > 0], masses[masses > 0]
             low, high = edges[rows, columns], edges[rows, columns + 1]
             claims = low + (high - low) * _NODES
-            weights = _WEIGHTS * np.nan_to_num(law.density(claims)).clip(1e-300, 1e300)
+            with np.errstate(over="ignore"):
+                weights = _WEIGHTS * np.nan_to_num(law.density(claims)).clip(1e-300, 1e300)
             weights *= masses / weights.sum(axis=0)
             block = self._gather(surplus.size, np.tile(rows, 3), (surplus[rows] - claims).ravel(), weights.ravel())
             beyond = self._gather(surplus.size, np.arange(surplus.size), np.full(surplus.size, -np.inf), tails[:, -1])
             blocks.append(block + beyond)
         return np.vstack(blocks)
 
-    def _gather(self, count: int, rows: Array, left: Array, weights: Array) -> Array:
+    def _gather(self, count: int, rows: Indices, left: Array, weights: Array) -> Array:
         """`count` rows of sums of weights·f(left + premium), as weights on the nodes."""
-        mesh, size = self._mesh, self._nodes.size
+        size = self._nodes.size
+        index, parts = self._stencil(left, weights)
+        index += rows * size
+        return np.bincount(index.ravel(), parts.ravel(), count * size).reshape(count, size).astype(float, copy=False)
+
+    def _stencil(self, left: Array, weights: Array) -> tuple[Indices, Array]:
         invested = (left if self._signed else np.maximum(left, 0.0)) + self._premium
         with np.errstate(divide="ignore"):
-            index, parts = stencil(mesh.place(np.log(np.abs(invested))), weights)
-        index.clip(0, mesh.count - 1, out=index)
-        index += (rows * size + mesh.count * (invested < 0)).astype(np.intp)
-        return np.bincount(index.ravel(), parts.ravel(), count * size).reshape(count, size).astype(float, copy=False)
+            index, parts = stencil(self._mesh.place(np.log(np.abs(invested))), weights)
+        index.clip(0, self._mesh.count - 1, out=index)
+        if self._signed:
+            index += self._mesh.count * (invested < 0)
+        return index, parts
+
+
+def most_nodes(law: Law) -> int:
+    """The size of the largest claim matrix that memory is spent on."""
+    return 120_000 // (law.atoms.values.size + 1) + 2000 if _is_sparse(law) else 2600
+
+
+def _is_sparse(law: Law) -> bool:
+    return law.atoms.values.size <= _FEW_ATOMS and bool(law.atoms.masses.sum() >= 1 - 1e-13)
 
 
 def _cuts(law: Law, step: float) -> Array:

@@ -1,4 +1,4 @@
-"""Ruin when the return is certain and claims have atoms, so that the probability is a step function of the capital.
+"""Ruin when the return is certain. With atoms in the claims, the probability is then a step function of the capital.
 
 Discounted claims are rounded down and up to a lattice, which brackets the probability.
 """
@@ -11,7 +11,7 @@ from scipy.signal import fftconvolve
 
 from lundberg.budget import seconds_left
 from lundberg.investment.portfolio import InvestmentTerms
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, Bounded
 
 # A surplus this close to zero, relative to the amounts that make it, is zero: 0.3 pays three claims of 0.1.
 _TIE = 1e-12
@@ -19,7 +19,30 @@ _FEW_CELLS = 48
 _MAX_WORK = 4e7  # Cells times periods.
 
 
-def riskless_ruin(terms: InvestmentTerms, force: float, tolerance: float, seconds: float) -> tuple[float, float]:
+def riskless_ruin(terms: InvestmentTerms, shares: Array, tolerance: float) -> Bounded:
+    """The probability at shares that hold no asset with a volatility. It is ½ ± ½ where nothing could be found."""
+    forces, position = np.unique(_forces(terms, shares), return_inverse=True)
+    seconds = seconds_left() / forces.size
+    bounds = np.array([_bracket(terms, force, tolerance, seconds) for force in forces.tolist()])
+    return Bounded(*bounds[position].T)
+
+
+def prepaid(terms: InvestmentTerms, share: float) -> InvestmentTerms:
+    """The same ruin at the end, at a certain return, with the present value of the premiums moved into the capital."""
+    force = float(_forces(terms, np.array([share]))[0])
+    if force * terms.periods < -200:
+        return terms
+    capital = terms.capital + terms.portfolio.premium * float(np.exp(-force * np.arange(terms.periods)).sum())
+    return terms.model_copy(update={"capital": capital, "portfolio": terms.portfolio.replace(premium=0.0)})
+
+
+def _forces(terms: InvestmentTerms, shares: Array) -> Array:
+    risky, safe = terms.portfolio.risky.mean, terms.portfolio.safe.mean
+    with np.errstate(divide="ignore"):
+        return np.where(risky == safe, safe, np.logaddexp(np.log(shares) + risky, np.log1p(-shares) + safe))
+
+
+def _bracket(terms: InvestmentTerms, force: float, tolerance: float, seconds: float) -> tuple[float, float]:
     """The probability and its error at the log-return `force`, refined for about `seconds` at most."""
     if force * terms.periods < -400:
         return 0.5, 0.5
@@ -28,13 +51,13 @@ def riskless_ruin(terms: InvestmentTerms, force: float, tolerance: float, second
     funds = (terms.capital + terms.portfolio.premium * np.cumsum(discounts[:-1])) * (1 + _TIE)
     if terms.ruin_at == "at_end":
         funds[:] = funds[-1]
-    largest = terms.portfolio.claims.support[1] * np.cumsum(discounts[1:])
-    if np.all(largest <= funds):
+    if np.all(np.cumsum(discounts[1:]) <= funds / terms.portfolio.claims.support[1]):
         return 0.0, 0.0
-    unit = _common_unit(terms.portfolio.claims.atoms.values) if force == 0 else 0.0
+    atoms = terms.portfolio.claims.atoms.values
+    unit = _common_unit(atoms) if force == 0 and atoms.any() else 0.0
     low, high, cells = 0.0, 1.0, 1024
     while cells * terms.periods <= _MAX_WORK and cells <= 2**20:
-        step, started = funds[-1] / cells, seconds_left()
+        step, started = max(float(funds[-1]) / cells, 1e-305), seconds_left()
         if unit > step / 4:
             step = unit / math.ceil(unit / step)
         bounds = [_rounded(terms, discounts[1:], funds, step, upward) for upward in (False, True)]
@@ -74,7 +97,7 @@ def _rounded(
         if seconds_left() <= 0:
             return None
         count = int(fund / step) + 1
-        reach = int(min(count, law.support[1] * discount / step + 2))
+        reach = int(min(count, law.support[1] * float(discount) / step + 2))
         # Cell k takes the claims up to k steps if they are rounded up, and those short of k + 1 steps if down.
         edges = np.arange(reach) * (1 + _TIE / 4) if upward else np.arange(1, reach + 1) * (1 - _TIE / 4)
         tails = chance * law.tail(edges * (step / discount))

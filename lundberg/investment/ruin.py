@@ -11,21 +11,23 @@ from lundberg.errors import InputError
 from lundberg.grid import expand
 from lundberg.investment.approximations import approximations
 from lundberg.investment.portfolio import InvestmentTerms, expected_surplus
-from lundberg.investment.recursion import NEGLIGIBLE, Recursion
-from lundberg.investment.riskless import riskless_ruin
-from lundberg.numerics.arrays import Array, Bounded
+from lundberg.investment.recursion import Recursion
+from lundberg.investment.riskless import prepaid, riskless_ruin
+from lundberg.numerics.arrays import Array, Bounded, Mask
 from lundberg.result import Notice, Record, Result, records
 from lundberg.spec import Tolerance
 
 DEFAULT_TOLERANCE = 1e-4
 MAX_SHARES = 1001
+# Unless a tolerance is given, refinement also stops at this absolute error.
+NEGLIGIBLE = 1e-14
 
 
 class InvestmentRequest(InvestmentTerms):
     """The chance of ruin, and the expected final surplus, at each risky share."""
 
     tolerance: Tolerance | None = None
-    """The relative accuracy asked for: by default 1e-4."""
+    """The relative accuracy asked for: by default 1e-4, or an absolute 1e-14 if that is larger."""
 
 
 class InvestmentPoint(Record):
@@ -59,7 +61,7 @@ def investment_ruin(request: InvestmentRequest) -> InvestmentResult:
     with time_budget(seconds_left() / 3):
         brownian, lognormal, notices = approximations(portfolio, request.capital, request.periods, shares)
     with time_budget(seconds_left() * 0.9):
-        found, method = _ruin(request, distinct, tolerance)
+        found, method = _ruin(request, distinct, tolerance, 0.0 if request.tolerance else NEGLIGIBLE)
     found = Bounded(found.value[position], found.error[position])
     surplus = expected_surplus(portfolio, request.capital, request.periods, shares)
     points = records(
@@ -85,7 +87,7 @@ def investment_ruin(request: InvestmentRequest) -> InvestmentResult:
     )
 
 
-def _ruin(terms: InvestmentTerms, shares: Array, tolerance: float) -> tuple[Bounded, str]:
+def _ruin(terms: InvestmentTerms, shares: Array, tolerance: float, enough: float) -> tuple[Bounded, str]:
     portfolio = terms.portfolio
     risky, safe, law = portfolio.risky, portfolio.safe, portfolio.claims
     if not portfolio.claim_probability or terms.capital + portfolio.premium == 0:
@@ -93,33 +95,57 @@ def _ruin(terms: InvestmentTerms, shares: Array, tolerance: float) -> tuple[Boun
         chance = portfolio.claim_probability * float(law.tail(0.0))
         ruin = np.full(shares.size, 1.0 if chance >= 1 else -math.expm1(terms.periods * math.log1p(-chance)))
         return Bounded(ruin, 1e-14 * ruin), "closed form"
-    value, error, methods = np.empty(shares.size), np.empty(shares.size), []
-    stepped = (shares * risky.sd + (1 - shares) * safe.sd == 0) & np.any(law.atoms.values > 0)
-    if stepped.any():
+    exposed, methods = ~_surely_solvent(terms, shares), []
+    value, error = 0.5 * exposed, 0.5 * exposed
+    riskless = exposed & (shares * risky.sd + (1 - shares) * safe.sd == 0)
+    # Without noise, atoms make a step function, unless there are so many sums of them that it is all but smooth.
+    masses = law.atoms.masses[law.atoms.values > 0]
+    stepped = masses.size > 0 and (masses.max() > 0.005 or terms.periods < 5)
+    smooth = exposed & ~(riskless & stepped)
+    if smooth.any():
+        methods.append("backward recursion in log-surplus")
+        with time_budget(seconds_left() * (0.8 if riskless.any() else 1.0)):
+            alone = smooth & riskless & (terms.ruin_at == "at_end" and portfolio.premium > 0)
+            together = smooth & ~alone
+            for done, row in enumerate(np.flatnonzero(alone)):
+                with time_budget(seconds_left() / (alone.sum() - done + 2 * together.any())):
+                    recursion = Recursion(prepaid(terms, shares[row]))
+                    value[[row]], error[[row]] = recursion.solve(shares[[row]], tolerance, enough)
+            if together.any():
+                value[together], error[together] = Recursion(terms).solve(shares[together], tolerance, enough)
+    unsettled = np.flatnonzero(riskless & (error > np.maximum(tolerance * value, enough)))
+    if unsettled.size:
         methods.append("discounted claims rounded down and up to a lattice")
-        with np.errstate(divide="ignore"):
-            forces = np.logaddexp(np.log(shares[stepped]) + risky.mean, np.log1p(-shares[stepped]) + safe.mean)
-        forces, position = np.unique(np.where(risky.mean == safe.mean, safe.mean, forces), return_inverse=True)
-        seconds = seconds_left() / (forces.size + 2 * (not stepped.all()))
-        bounds = np.array([riskless_ruin(terms, force, tolerance, seconds) for force in forces.tolist()])
-        value[stepped], error[stepped] = bounds[position].T
-    if not stepped.all():
-        methods.insert(0, "backward recursion in log-surplus")
-        value[~stepped], error[~stepped] = Recursion(terms).solve(shares[~stepped], tolerance)
+        bounds = riskless_ruin(terms, shares[unsettled], tolerance)
+        better = bounds.error < error[unsettled]
+        value[unsettled[better]], error[unsettled[better]] = bounds.value[better], bounds.error[better]
     if np.any(error >= 0.5):
         raise InputError(
             "/periods",
             f"the recursion cannot settle the ruin probability at risky share {shares[error.argmax()]:g} within its "
             "limits; ask for fewer periods or shares, or use /v1/simulations/investment",
         )
-    return Bounded(value, error), "; ".join(methods)
+    return Bounded(value, error), "; ".join(methods) or "closed form"
+
+
+def _surely_solvent(terms: InvestmentTerms, shares: Array) -> Mask:
+    """Where the riskless part of the return pays the largest claim in every period."""
+    portfolio = terms.portfolio
+    risky, safe = (0.0 if asset.sd else math.exp(asset.mean) for asset in (portfolio.risky, portfolio.safe))
+    growth, surplus = shares * risky + (1 - shares) * safe, np.full(shares.size, terms.capital)
+    for _ in range(terms.periods):
+        surplus = np.clip((surplus + portfolio.premium) * growth - portfolio.claims.support[1] * (1 + 1e-12), -1, 1e200)
+        surplus[surplus < 0] = np.nan
+    return surplus >= 0
 
 
 def _accuracy(found: Bounded, tolerance: float) -> list[Notice]:
     met = found.meets(tolerance)
     notices = unmet_tolerance(met, tolerance)
-    if notices and np.all((found.value + found.error)[~met] <= NEGLIGIBLE):
-        return [Notice(code=notices[0].code, detail=f"{notices[0].detail} All of them are below {NEGLIGIBLE:g}.")]
+    if notices and np.all(found.error[~met] <= NEGLIGIBLE):
+        return [
+            Notice(code=notices[0].code, detail=f"{notices[0].detail} None of those errors is above {NEGLIGIBLE:g}.")
+        ]
     return notices
 
 
