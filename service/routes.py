@@ -11,6 +11,8 @@ from lundberg.budget import time_budget
 from lundberg.capital.aggregate import AggregateRequest, AggregateResult, aggregate_loss
 from lundberg.capital.minimum import MinimumCapitalRequest, MinimumCapitalResult, minimum_capital
 from lundberg.capital.premium import PremiumRequest, PremiumResult, minimum_premium
+from lundberg.investment.fit import InvestmentFitRequest, InvestmentFitResult, fit_investment
+from lundberg.investment.ruin import InvestmentRequest, InvestmentResult, investment_ruin
 from lundberg.new_business.policy import NewBusinessRequest, NewBusinessResult, new_business_policy
 from lundberg.reinsurance.clemency.evaluation import ClemencyRequest, ClemencyResult, clemency_contract
 from lundberg.reinsurance.clemency.frontier import FrontierRequest, FrontierResult, clemency_frontier
@@ -134,6 +136,20 @@ ROUTES = (
         TargetPlanResult,
         target_plan,
         "The cheapest retention and injections that reach a target",
+    ),
+    Route(
+        "/v1/investment/ruin",
+        InvestmentRequest,
+        InvestmentResult,
+        investment_ruin,
+        "Ruin and expected surplus by risky share",
+    ),
+    Route(
+        "/v1/investment/fit",
+        InvestmentFitRequest,
+        InvestmentFitResult,
+        fit_investment,
+        "A portfolio's parameters from a surplus history",
     ),
 )
 

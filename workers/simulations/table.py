@@ -3,8 +3,10 @@
 from typing import Any
 
 from workers.simulations.base import Simulation
+from workers.simulations.brownian_integral.simulation import BrownianIntegralSimulation
 from workers.simulations.clemency.simulation import ClemencySimulation
 from workers.simulations.dynamic_reinsurance.simulation import DynamicReinsuranceSimulation
+from workers.simulations.investment.simulation import InvestmentSimulation
 from workers.simulations.new_business.simulation import NewBusinessSimulation
 from workers.simulations.ruin.simulation import RuinSimulation
 from workers.simulations.system.simulation import SystemSimulation
@@ -15,5 +17,7 @@ _KINDS: tuple[type[Simulation[Any, Any]], ...] = (
     DynamicReinsuranceSimulation,
     ClemencySimulation,
     SystemSimulation,
+    InvestmentSimulation,
+    BrownianIntegralSimulation,
 )
 SIMULATIONS = {kind.kind: kind for kind in _KINDS}
