@@ -129,7 +129,7 @@ def _check_answerable(request: InvestmentFitRequest, invested: Array, given: Arr
     if (empty := np.flatnonzero(np.abs(invested) < SMALLEST)).size:
         raise InputError(f"/surplus/{empty[0]}", "leaves nothing to invest, so the history must end here")
     claims = request.portfolio.claims
-    if CLAIM_SCALE in free:
+    if "claims.mean" in request.estimate:
         with within(f"/estimate/{request.estimate.index('claims.mean')}"):
             if math.isinf(claims.expectation):
                 raise InputError("", "the claim law has an infinite mean at every scale")
@@ -150,15 +150,17 @@ def _highest(likelihood: Likelihood, given: Array, free: list[int], warnings: li
     """Climb from the best start of each group, then refine the quadrature until it no longer matters."""
     searches: list[Search] = []
     try:
-        starts = []
+        starts, sample = [], likelihood.sample(200)
         for group in starting_groups(likelihood, given, free):
             if seconds_left() < 0:
                 raise OutOfTimeError
-            ranked = sorted(group, key=likelihood.total, reverse=True)
+            ranked = sorted(group, key=sample.total, reverse=True)
             starts += ranked[: 2 if len(free) < 3 else 1]
         for start in starts:
-            searches.append(Search(likelihood, start, free))
+            searches.append(Search(sample, start, free))
             searches[-1].climb(1e-3)
+        for each in searches:
+            each.use(likelihood)
         search = max(searches, key=lambda each: each.height)
         while True:
             search.climb(1e-10)

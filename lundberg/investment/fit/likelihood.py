@@ -29,6 +29,14 @@ class Likelihood:
     def finer(self) -> "Likelihood":
         return Likelihood(self.invested, self.closing, self.share, self.claims, 2 * self.fineness)
 
+    def sample(self, size: int) -> "Likelihood":
+        """For a first search in a long history: steps spread over the range of its returns, the extremes included."""
+        if len(self.closing) <= 2 * size:
+            return self
+        ranks = np.linspace(0, len(self.closing) - 1, size).round().astype(int)
+        kept = np.argsort(self.closing / self.invested)[ranks]
+        return Likelihood(self.invested[kept], self.closing[kept], self.share, self.claims, self.fineness)
+
     def growth(self, point: Array) -> Growth:
         return growth_law(self.share, tuple(point[:CLAIM_SCALE].tolist()), self.fineness)
 

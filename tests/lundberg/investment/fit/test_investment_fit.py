@@ -180,3 +180,11 @@ def test_a_fall_is_possible_once_the_claims_may_be_larger():
 def test_a_spent_budget_gives_no_estimate():
     with time_budget(-1), pytest.raises(InputError, match="time"):
         fit(BASE | {"claims": CONSTANT}, 1.0, [200, 205, 210], ["risky.sd"])
+
+
+def test_a_long_history_is_fitted_in_full():
+    portfolio = BASE | {"claims": CONSTANT}
+    surplus = np.array(history(portfolio, 1.0, 600, capital=1000.0))
+    returns = np.log((surplus[1:] + 10) / (surplus[:-1] + 8))
+    result = fit(portfolio, 1.0, surplus.tolist(), ["risky.sd", "risky.mean"])
+    assert [each.value for each in result.parameters] == pytest.approx([returns.std(), returns.mean()], rel=1e-5)
