@@ -52,18 +52,22 @@ def _normal_rule(sd: float, step: float) -> tuple[Array, Array]:
     return nodes, weights / weights.sum()
 
 
-def lattice_tail(law: Law, mesh: Mesh) -> Array:
-    """The claim's tail on the lattice, as local averages that keep the position of a jump between two points."""
-    kinks = np.log(law.kinks[law.kinks > 0])
-    edges = np.union1d(np.arange(mesh.lattice_count), mesh.lattice_place(kinks).clip(0, mesh.lattice_count - 1))
-    tail = law.tail(np.exp(mesh.lattice))
-    if kinks.size:
+def lattice_tail(portfolio: Portfolio, mesh: Mesh, sign: int = 1, shift: float = 0.0) -> Array:
+    """P(C > sign·y + shift) for y on the lattice, as local averages that keep the position of a jump between points."""
+    law, chance, count = portfolio.claims, portfolio.claim_probability, mesh.lattice_count
+
+    def tail_at(place: Array) -> Array:
+        amount = sign * np.exp(mesh.logs[0] + mesh.step * place) + shift
+        return np.where(amount < 0, 1.0, chance * law.tail(amount))
+
+    points, kinks = np.arange(count, dtype=float), sign * (np.append(law.kinks, 0.0) - shift)
+    tail = tail_at(points)
+    if np.any(kinks > 0):
+        edges = np.union1d(points, mesh.lattice_place(np.log(kinks[kinks > 0])).clip(0, count - 1))
         widths = np.diff(edges)
         place = (edges[:-1] + widths * _NODES).ravel()
-        first, averages = spread(
-            place, (widths * _WEIGHTS).ravel() * law.tail(np.exp(mesh.logs[0] + mesh.step * place))
-        )
-        tail[ORDER:-ORDER] = averages[ORDER - first : mesh.lattice_count - ORDER - first]
+        first, averages = spread(place, (widths * _WEIGHTS).ravel() * tail_at(place))
+        tail[ORDER:-ORDER] = averages[ORDER - first : count - ORDER - first]
     return tail
 
 

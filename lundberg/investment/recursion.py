@@ -114,7 +114,9 @@ class Recursion:
 
     def _on_mesh(self, mesh: Mesh, claim: Array | csr_array, shares: Array) -> Array:
         """Rows of probabilities, their change over a few nodes, and what the mesh's ends may hide. NaN if not done."""
-        tail = self._portfolio.claim_probability * lattice_tail(self._portfolio.claims, mesh)
+        tails = [lattice_tail(self._portfolio, mesh)]
+        if self._signed:
+            tails += [lattice_tail(self._portfolio, mesh, sign, self._portfolio.premium) for sign in (1, -1)]
         around = interpolation(mesh.lattice_place(self._start + mesh.step * np.arange(-2, 3, 2)), mesh.lattice_count)
         found = np.full((3, shares.size), np.nan)
         batch = max(1, _BATCH_CELLS // mesh.lattice_count)
@@ -126,7 +128,7 @@ class Recursion:
             if self._periods * (claim.size + mesh.lattice_count * (longest + 100)) > _MAX_WORK:
                 continue
             with np.errstate(all="ignore"):
-                ruin = self._run(mesh, claim, tail, kernels)
+                ruin = self._run(mesh, claim, tails, kernels)
                 if ruin is None:
                     break
                 below, at, above = around @ ruin
@@ -136,9 +138,11 @@ class Recursion:
                 found[:, first : first + batch] = at, np.abs(below - above), lost
         return found
 
-    def _run(self, mesh: Mesh, claim: Array | csr_array, tail: Array, kernels: list[tuple[int, Array]]) -> Array | None:
+    def _run(
+        self, mesh: Mesh, claim: Array | csr_array, tails: list[Array], kernels: list[tuple[int, Array]]
+    ) -> Array | None:
         """Ruin on the lattice, one column a share; None if time ran out."""
-        sides = [np.repeat(tail[:, None], len(kernels), axis=1)]
+        sides = [np.repeat(tails[0][:, None], len(kernels), axis=1)]
         if self._signed:
             sides.append(np.ones_like(sides[0]))
         with np.errstate(divide="ignore"):
@@ -153,10 +157,16 @@ class Recursion:
             if period:
                 ruin = np.vstack([mesh.from_lattice @ side for side in sides])
                 ruin[np.abs(ruin) < 1e-150] = 0.0  # Subnormal products are slow.
-                sides = [mesh.to_lattice @ side for side in np.split(claim @ ruin, len(sides))]
-                if not self._signed:
-                    # The matrix restarts a ruined path from zero; this adds the part of those that then survive.
-                    sides[0] += tail[:, None] * (1 - at_zero @ ruin)
+                # Ruin jumps where nothing is left. The matrix takes the continuous part, and the tails the jump.
+                if self._signed:
+                    jump, jump_tails = ruin[mesh.count] - ruin[0], tails[1:]
+                    ruin[mesh.count :] -= jump
+                else:
+                    jump, jump_tails = 1 - at_zero @ ruin, tails
+                sides = [
+                    mesh.to_lattice @ side + tail[:, None] * jump
+                    for side, tail in zip(np.split(claim @ ruin, len(sides)), jump_tails, strict=True)
+                ]
             for side in sides:
                 for column, read, (_, kernel) in zip(side.T, reads, kernels, strict=True):
                     column[:] = np.correlate(column[read], kernel)

@@ -11,7 +11,7 @@ from scipy.signal import fftconvolve
 
 from lundberg.budget import seconds_left
 from lundberg.investment.portfolio import InvestmentTerms
-from lundberg.numerics.arrays import Array, Bounded
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
 
 # A surplus this close to zero, relative to the amounts that make it, is zero: 0.3 pays three claims of 0.1.
 _TIE = 1e-12
@@ -69,7 +69,7 @@ def _bracket(terms: InvestmentTerms, force: float, tolerance: float, seconds: fl
         if math.isfinite(started) and seconds_left() - 5 * (started - seconds_left()) < stop:
             break
         cells *= 4
-    return (low + high) / 2, abs(high - low) / 2
+    return (low + high) / 2, abs(high - low) / 2 + UNDERFLOW
 
 
 def _common_unit(values: Array) -> float:

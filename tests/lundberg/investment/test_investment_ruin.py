@@ -73,6 +73,18 @@ def test_two_periods_of_constant_claims_match_quadrature(chance):
     check(point(1.8, 2, 1, risky={"sd": 0.3}, claims=CONSTANT, claim_probability=chance), truth)
 
 
+def test_a_debt_that_the_premium_repays_matches_quadrature():
+    def last(z, claim):
+        invested = 0.8 * np.exp(0.5 * z) - claim + 0.3
+        return stats.norm.pdf(z) * (0.4 * stats.norm.cdf(-np.log(invested) / 0.5))
+
+    edge = np.log(0.7 / 0.8) / 0.5
+    paid = stats.norm.cdf(edge) + integrate.quad(last, edge, 9, args=(1,))[0]
+    truth = 0.4 * paid + 0.6 * integrate.quad(last, -9, 9, args=(0,))[0]
+    portfolio = {"risky": {"sd": 0.5}, "claims": CONSTANT, "claim_probability": 0.4, "premium": 0.3}
+    check(point(0.5, 2, 1, terms={"ruin_at": "at_end"}, **portfolio), truth)
+
+
 def test_a_long_horizon_matches_the_perpetuity():
     # With small steps the discounted claims tend to Dufresne's inverse gamma law.
     found = point(60, 600, 1, risky={"mean": 0.02, "sd": 0.1}, claims=CONSTANT, terms={"tolerance": 1e-2})
@@ -101,8 +113,8 @@ def test_a_bond_and_atoms_match_every_path(ruin_at, force):
 
 @pytest.mark.parametrize("claims", [CONSTANT, {"family": "gamma", "shape": 1e6, "mean": 1}])
 def test_the_error_covers_steps_that_a_coarse_mesh_cannot_see(claims):
-    found = point(30.1, 100, 1e-7, claims=claims, claim_probability=0.3, terms={"tolerance": 0.1})
-    assert abs(found.ruin_probability - stats.binom.sf(30, 100, 0.3)) <= found.error
+    found = point(25.05, 100, 1e-7, claims=claims, claim_probability=0.3, terms={"tolerance": 0.1})
+    assert abs(found.ruin_probability - stats.binom.sf(25, 100, 0.3)) <= found.error
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(LAWS | INFINITE_MEANS)))
