@@ -74,6 +74,9 @@ def investment_ruin(request: InvestmentRequest) -> InvestmentResult:
         lognormal_approximation=lognormal,
     )
     notices = [*_accuracy(found, tolerance), *notices]
+    notices += _far_off("brownian_approximation", brownian, found) + _far_off(
+        "lognormal_approximation", lognormal, found
+    )
     if not np.isfinite(surplus).all():
         infinite = math.isinf(portfolio.claims.expectation)
         cause = "the claims have an infinite mean" if infinite else "it is beyond the range of floating point"
@@ -149,6 +152,13 @@ def _accuracy(found: Bounded, tolerance: float) -> list[Notice]:
     return notices
 
 
+def _far_off(name: str, values: list[float | None], found: Bounded) -> list[Notice]:
+    approximate = np.array(values, dtype=float)
+    count = np.count_nonzero((3 * approximate < found.value - found.error) & (found.value > 1e-6))
+    detail = f"{name} is below a third of ruin_probability at {count} of {len(values)} shares: do not rely on it."
+    return [Notice(code="approximation_understates", detail=detail)] if count else []
+
+
 def _best(
     terms: InvestmentTerms, limit: float, shares: Array, found: Bounded, surplus: Array
 ) -> tuple[int | None, list[Notice]]:
@@ -157,6 +167,8 @@ def _best(
     risky, safe = (asset.mean + asset.sd**2 / 2 for asset in (terms.portfolio.risky, terms.portfolio.safe))
     # Without a finite expected surplus, the mean return ranks the shares.
     merit = surplus if np.isfinite(surplus).all() else shares * (risky - safe)
+    if math.isclose(risky, safe, rel_tol=1e-14, abs_tol=1e-16):  # Only rounding would tell the shares apart.
+        merit = np.zeros_like(shares)
     feasible, doubtful = np.flatnonzero(value <= limit), np.abs(value - limit) < error
     best, notices = None, []
     if feasible.size:

@@ -183,3 +183,12 @@ def test_a_spent_budget_names_the_simulation():
 def test_the_risky_asset_needs_a_volatility():
     with pytest.raises(ValidationError, match="/risky/sd"):
         point(5, 5, 0.5, risky={"mean": 0.1})
+
+
+def test_equal_mean_returns_give_the_safest_share_and_a_poor_approximation_is_flagged():
+    asset = {"mean": 0.01, "sd": 0.05}
+    portfolio = {"risky": asset, "safe": asset, "claims": {"family": "exponential", "mean": 1}}
+    body = {"capital": 18, "periods": 10, "risky_share": [0.1, 0.3, 0.5, 0.7, 0.9], "ruin_limit": 0.5}
+    result = investment_ruin(InvestmentRequest(portfolio=portfolio, **body))
+    assert result.optimum.risky_share == 0.5
+    assert "approximation_understates" in [warning.code for warning in result.warnings]
