@@ -1,6 +1,6 @@
 """The API's settings, read from LUNDBERG_* environment variables."""
 
-from pydantic import Field
+from pydantic import Field, SecretStr
 
 from workers.settings import WorkerSettings
 
@@ -12,3 +12,7 @@ class Settings(WorkerSettings):
     """Seconds after which a synchronous call stops refining and answers with the error that it has reached."""
     max_body_bytes: int = Field(default=32 * 2**20, gt=0)
     """The largest request body."""
+    max_batch: int = Field(default=1000, ge=1)
+    """The most requests in one batch."""
+    api_keys: SecretStr | None = None
+    """Comma-separated. With any, `/v1` needs `Authorization: Bearer KEY`."""
