@@ -159,7 +159,7 @@ def test_the_best_share_lies_in_an_inner_interval_or_a_workable_limit_is_named()
     assert result.optimum == result.points[3]
     refused = best(1e-4)
     assert refused.optimum is None
-    assert codes(refused) == ["no_feasible_share"]
+    assert codes(refused) == ["approximation_understates", "no_feasible_share"]
     assert best(float(re.search(r"a limit of (\S+)", refused.warnings[0].detail)[1])).optimum is not None
 
 
