@@ -26,6 +26,10 @@ _CACHED_PLANS = 8
 _PARTIAL_SHARE = 0.01
 
 
+def _about(job_id: str, index: int) -> dict[str, object]:
+    return {"job_id": job_id, "chunk": index}
+
+
 @dataclass
 class _Plan:
     simulation: Simulation[Any, Any]
@@ -59,30 +63,35 @@ class ChunkRunner:
             attempt = self._ledger.claim(job_id, index)
             if attempt > self._settings.max_attempts:
                 detail = f"Chunk {index} lost its worker {attempt - 1} times. Submit the job again to retry."
-                logger.error("job %s: %s", job_id, detail)
+                logger.error("the job failed: %s", detail, extra=_about(job_id, index))
                 self._ledger.fail(job_id, problem_json(500, "The job's worker died", detail))
             elif attempt:
+                if attempt > 1:
+                    logger.warning("attempt %d at a chunk", attempt, extra=_about(job_id, index))
                 with self._renewing(job_id, index):
                     self._attempt(job_id, index)
         except RedisError as error:
-            logger.warning("job %s: chunk %d is left to the reconciler: %s", job_id, index, error)
+            logger.warning("a chunk is left to the reconciler: %s", error, extra=_about(job_id, index))
 
     def _attempt(self, job_id: str, index: int) -> None:
         try:
             plan = self._insist(self._plan, job_id)
             sums = self._insist(self._ledger.part, job_id, index)
             if sums is None:
+                started = time.monotonic()
                 sums = plan.simulation.run_chunk(index)
+                logger.info("ran a chunk in %.3f s", time.monotonic() - started, extra=_about(job_id, index))
             if backlog := self._insist(self._ledger.commit, job_id, index, sums):
                 self._fold(job_id, plan, backlog)
             return
         except RedisError:
             raise
         except InputError as error:
+            logger.info("the job failed: its request cannot be simulated", extra=_about(job_id, index))
             errors = [{"pointer": error.pointer, "detail": error.detail}]
             problem = problem_json(422, "The request cannot be simulated", str(error), errors=errors)
         except Exception as error:
-            logger.exception("job %s: chunk %d failed", job_id, index)
+            logger.exception("the job failed: a chunk raised an error", extra=_about(job_id, index))
             detail = f"Chunk {index} raised {type(error).__name__}; the worker's log has the cause."
             problem = problem_json(500, "The simulation failed", detail)
         self._insist(self._ledger.fail, job_id, problem)
@@ -95,6 +104,7 @@ class ChunkRunner:
             if folded == simulation.chunk_count or simulation.is_precise(sums):
                 result = simulation.summarise(sums).model_dump_json(by_alias=True)
                 self._insist(self._ledger.succeed, job_id, folded, result)
+                logger.info("the job succeeded", extra=_about(job_id, folded - 1))
                 return
         assert sums is not None
         self._insist(self._ledger.advance, job_id, folded, sums, plan.partial_result(sums))

@@ -5,7 +5,7 @@
 -- is finished (`part:N`), running (`lease:N` lies ahead) or waiting in the queue.
 
 local FORMAT, ENGINE = ARGV[2], ARGV[3]
-local ACTIVE, EXPIRING = 'lundberg:active', 'lundberg:expiring'
+local ACTIVE, EXPIRING, TOTALS = 'lundberg:active', 'lundberg:expiring', 'lundberg:totals'
 local URGENT = 'lundberg.queue.' .. ENGINE
 local PATIENT = URGENT .. ':1'
 local LOOKAHEAD = 4 -- windows past the folded prefix; bounds the parts that wait for a slow chunk
@@ -79,6 +79,7 @@ local function finish(job, status, ...)
   redis.call('HSET', job.key, 'status', status, 'finished_at', now, 'expires_at', expiry, ...)
   redis.call('PEXPIREAT', job.key, expiry)
   redis.call('ZADD', EXPIRING, expiry, job.owner .. ':' .. job.id)
+  redis.call('HINCRBY', TOTALS, status, 1)
   redis.call('PUBLISH', 'lundberg:finished', job.id)
 end
 
@@ -140,7 +141,7 @@ function operations.commit(id, index, part)
   local job = load(id)
   if not (job and job.ours) or job.status == 'succeeded' then return {} end
   if tonumber(index) < job.folded or tonumber(index) >= job.next then return {} end
-  redis.call('HSETNX', job.key, 'part:' .. index, part)
+  if redis.call('HSETNX', job.key, 'part:' .. index, part) == 1 then redis.call('HINCRBY', TOTALS, 'chunks', 1) end
   if not job.active then
     redis.call('HDEL', job.key, 'lease:' .. index)
     return {}
@@ -177,6 +178,13 @@ end
 
 function operations.slots()
   return slots(ENGINE)
+end
+
+-- In the order of the fields of `Statistics`.
+function operations.statistics()
+  local queued = redis.call('LLEN', URGENT) + redis.call('LLEN', PATIENT)
+  local totals = redis.call('HMGET', TOTALS, 'chunks', 'succeeded', 'failed', 'cancelled')
+  return {queued, redis.call('SCARD', ACTIVE), slots(ENGINE), unpack(totals)}
 end
 
 -- Announce a worker, named `anything/slots`, for `lease` milliseconds.

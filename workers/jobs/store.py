@@ -67,6 +67,21 @@ class StoredJob:
         return self.status == "cancelled" or (self.problem is not None and self.problem["status"] >= 500)
 
 
+@dataclass(frozen=True)
+class Statistics:
+    """The whole store, whichever API asks. The last four only grow, and outlive restarts."""
+
+    queued_chunks: int
+    """Messages that wait for a process of this engine version. A job publishes only a few chunks at a time."""
+    active_jobs: int
+    workers: int
+    """Processes of this engine version that are taking chunks."""
+    chunks_done: int
+    jobs_succeeded: int
+    jobs_failed: int
+    jobs_cancelled: int
+
+
 def _time(stored: bytes) -> datetime:
     return _EPOCH + timedelta(milliseconds=int(stored))
 
@@ -162,3 +177,6 @@ class JobStore:
     async def worker_slots(self) -> int:
         """How many processes of this engine version are taking chunks."""
         return int(await self._call("slots"))
+
+    async def statistics(self) -> Statistics:
+        return Statistics(*(int(count or 0) for count in await self._call("statistics")))

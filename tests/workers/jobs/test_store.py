@@ -12,7 +12,7 @@ from workers.jobs.chunks import ChunkRunner
 from workers.jobs.identity import Submission, owner_digest
 from workers.jobs.layout import FORMAT, QUEUE, job_key, listing_key
 from workers.jobs.ledger import Ledger
-from workers.jobs.store import JobStore, TooManyJobs, UnknownFormat
+from workers.jobs.store import JobStore, Statistics, TooManyJobs, UnknownFormat
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +129,22 @@ def test_owners_have_their_own_jobs_and_limits(bench):
     assert bench.read(mine[0], "ann").status == "queued"
     bench.run(bench.store.cancel(mine[0], "ann"))
     assert bench.read(bench.submit("ann", seed=2), "ann").status == "queued"
+
+
+def test_statistics_and_logs_count_each_chunk_and_job_once(bench, caplog):
+    caplog.set_level("INFO")
+    assert bench.run(bench.store.statistics()) == Statistics(0, 0, 3, 0, 0, 0, 0)
+    good, _ = bench.submit(paths=3), bench.submit(paths=2, raise_at=0)
+    assert bench.run(bench.store.statistics()) == Statistics(5, 2, 3, 0, 0, 0, 0)
+    for message in 2 * bench.take():
+        bench.chunks.run(*message)
+    events = [(record.chunk, record.message[:11]) for record in caplog.records if record.job_id == good]
+    assert events == [(0, "ran a chunk"), (1, "ran a chunk"), (2, "ran a chunk"), (2, "the job suc")]
+    unwanted = bench.submit(paths=2)
+    for _ in range(2):
+        bench.ledger.commit(unwanted, 1, np.ones(33))
+        bench.run(bench.store.cancel(unwanted, ""))
+    assert bench.run(bench.store.statistics()) == Statistics(2, 0, 3, 4, 1, 1, 1)
 
 
 def test_only_finished_jobs_expire(bench):
