@@ -20,6 +20,10 @@ class ToyRequest(SimulationRequest):
     refuse_at: int | None = None
     raise_at: int | None = None
     die_at: int | None = None
+    crash_at: int | None = None
+    """Kills the whole worker, as a container's memory limit would."""
+    gate: str | None = None
+    """Chunks wait until this file exists."""
     diary: str | None = None
     """A file that gets a line for each chunk started. With one, `die_at` kills only once."""
 
@@ -54,6 +58,8 @@ class Toy(Simulation[ToyRequest, ToyResult]):
             is_repeat = Path(request.diary).read_text().split().count(str(index)) > 1
         if index == request.die_at and not is_repeat:
             os.kill(os.getpid(), signal.SIGKILL)
+        while request.gate and not os.path.exists(request.gate):
+            time.sleep(0.01)
         if index == request.refuse_at:
             raise InputError("/refuse_at", "was reached")
         if index == request.raise_at:
@@ -61,6 +67,9 @@ class Toy(Simulation[ToyRequest, ToyResult]):
         generator = np.random.default_rng([request.seed, index])
         # Uneven pauses make chunks finish out of order, and the last digits of the totals show the order of adding.
         time.sleep(request.pause * generator.uniform(0.2, 1.8))
+        if index == request.crash_at:
+            os.kill(os.getppid(), signal.SIGKILL)
+            os.kill(os.getpid(), signal.SIGKILL)
         return np.append(1.0, generator.standard_normal(32))
 
     def summarise(self, sums):

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -18,7 +18,9 @@ def _default_data_dir() -> Path:
 class WorkerSettings(BaseSettings):
     """Where jobs are kept, and how they are run."""
 
-    model_config = SettingsConfigDict(env_prefix="LUNDBERG_", env_ignore_empty=True, use_attribute_docstrings=True)
+    model_config = SettingsConfigDict(
+        env_prefix="LUNDBERG_", env_ignore_empty=True, use_attribute_docstrings=True, hide_input_in_errors=True
+    )
 
     redis_url: str | None = Field(None, pattern=r"^(redis|rediss|unix)://", repr=False)
     """A redis://, rediss:// or unix:// address. Without one, the embedded server of `data_dir` is used."""
@@ -32,6 +34,8 @@ class WorkerSettings(BaseSettings):
     """How often a chunk may be started before its job fails."""
     lease: float = Field(6.0, ge=0.5)
     """Seconds after which a silent worker's chunks go to another."""
+    stranded_after: float = Field(600.0, ge=0)
+    """Seconds without a worker of its engine version after which a job fails; long enough for a rolling upgrade."""
     max_wait: float = Field(60.0, ge=0)
     """The most seconds for which `Prefer: wait` holds an answer."""
     max_job_work: float = Field(86_400.0, gt=0)
@@ -39,4 +43,13 @@ class WorkerSettings(BaseSettings):
     max_active_jobs: int = Field(1000, ge=1)
     """The most queued and running jobs of one owner."""
     max_store_bytes: int = Field(2**31, ge=0)
-    """The memory at which the embedded server refuses new jobs; 0 for no limit."""
+    """The embedded server's memory, of which new jobs may fill nine tenths; 0 for no limit."""
+
+    @field_validator("redis_url")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        if url is not None:
+            from workers.jobs.address import check_url  # redis-py is slow to import
+
+            check_url(url)
+        return url

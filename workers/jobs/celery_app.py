@@ -4,12 +4,12 @@ import itertools
 import logging
 import time
 from typing import Any
-from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from celery import Celery
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
+from workers.jobs.address import broker_url
 from workers.jobs.chunks import ChunkRunner
 from workers.jobs.connection import SOCKET_TIMEOUT, redis_url
 from workers.jobs.layout import CHUNK_TASK, QUEUE
@@ -19,21 +19,6 @@ logger = logging.getLogger(__name__)
 
 # A chunk takes about a second, after compiling at worst; one that hangs is killed and counts as an attempt.
 _CHUNK_TIME_LIMIT = 600
-
-
-def broker_url(url: str) -> str:
-    """A redis-py address as kombu spells it. Over TLS kombu would check no certificate unless told to."""
-    parts = urlsplit(url)
-    query = dict(parse_qsl(parts.query))
-    if parts.scheme == "unix":
-        credentials = parts.netloc
-        if "password" in query:
-            credentials = f"{query.get('username', '')}:{quote(query['password'], safe='')}@"
-        return f"redis+socket://{credentials}{parts.path}?virtual_host={query.get('db', 0)}"
-    path = f"/{query.pop('db')}" if "db" in query else parts.path
-    if parts.scheme == "rediss":
-        query.setdefault("ssl_cert_reqs", "required")
-    return parts._replace(path=path, query=urlencode(query)).geturl()
 
 
 class PromptConsumer(Consumer):

@@ -7,6 +7,7 @@ from typing import Any
 from lundberg.version import ENGINE_VERSION
 
 # Raise it when a field of a stored job changes its meaning, and go on reading the older formats.
+# Workers run only jobs of their own format, so raise ENGINE_VERSION with it.
 FORMAT = 1
 
 SCRIPT = files("workers.jobs").joinpath("store.lua").read_text(encoding="utf-8")

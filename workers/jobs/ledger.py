@@ -1,5 +1,6 @@
 """Jobs as workers see them: lease a chunk, commit its sums, extend the folded prefix."""
 
+import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,7 @@ class Ledger:
     def __init__(self, settings: WorkerSettings, engine: str = ENGINE_VERSION) -> None:
         self.redis = connect(redis_url(settings))
         self._engine = engine
+        self._worker = uuid.uuid4().hex  # Set before the pool forks, so its processes share it.
         self._lease = milliseconds(settings.lease)
         self._script = self.redis.register_script(SCRIPT)
 
@@ -51,8 +53,8 @@ class Ledger:
         return fields[0].decode(), fields[1], int(fields[2])
 
     def claim(self, job_id: str, index: int) -> int:
-        """Lease a chunk and say which attempt this is; 0 if it is finished, running or no longer wanted."""
-        return int(self._call("claim", job_id, index, self._lease))
+        """Lease a chunk and say which attempt this is; 0 if it is finished, running, unwanted or has to wait."""
+        return int(self._call("claim", job_id, index, self._lease, self._worker))
 
     def part(self, job_id: str, index: int) -> Array | None:
         """A chunk's sums, if they were committed and not folded before a crash or a cancellation."""

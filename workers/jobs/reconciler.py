@@ -12,8 +12,7 @@ from workers.settings import WorkerSettings
 
 logger = logging.getLogger(__name__)
 
-# Long enough for a rolling upgrade, in which either version may have no workers for a while.
-_STRANDED_AFTER = 600.0
+_DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
 
 
 class Reconciler(threading.Thread):
@@ -22,14 +21,17 @@ class Reconciler(threading.Thread):
         self._ledger = Ledger(settings)
         self._slots = settings.workers
         self._period = settings.lease / 4
+        self._patience = settings.stranded_after
         self._stopping = threading.Event()
 
     def run(self) -> None:
+        with suppress(RedisError):  # A hosted server may hide its configuration.
+            self._check_durability()
         while not self._stopping.is_set():
             # Celery's consumer logs an outage already.
             with suppress(RedisError):
                 self._ledger.announce(self.name, self._slots)
-                if count := self._ledger.reconcile(0.9 * self._period, _STRANDED_AFTER):
+                if count := self._ledger.reconcile(0.9 * self._period, self._patience):
                     logger.info("republished %d chunks", count)
             self._stopping.wait(self._period)
         with suppress(RedisError):
@@ -39,3 +41,8 @@ class Reconciler(threading.Thread):
         self._stopping.set()
         if self.is_alive():
             self.join()
+
+    def _check_durability(self) -> None:
+        for name, needed in _DURABLE.items():
+            if (found := self._ledger.redis.config_get(name).get(name, needed)) != needed:
+                logger.warning("Redis has `%s %s` and can lose accepted jobs; set it to %s", name, found, needed)

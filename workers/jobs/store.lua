@@ -6,9 +6,12 @@
 
 local FORMAT, ENGINE = ARGV[2], ARGV[3]
 local ACTIVE, EXPIRING, TOTALS = 'lundberg:active', 'lundberg:expiring', 'lundberg:totals'
-local URGENT = 'lundberg.queue.' .. ENGINE
+local QUEUES = 'lundberg.queue.'
+local URGENT = QUEUES .. ENGINE
 local PATIENT = URGENT .. ':1'
 local LOOKAHEAD = 4 -- windows past the folded prefix; bounds the parts that wait for a slow chunk
+local SUSPECT = 2 -- lost attempts after which a chunk may be what kills its workers
+local ADMIT = 0.9 -- of the server's memory; the rest lets accepted jobs finish
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
@@ -18,11 +21,11 @@ local MESSAGE = '{"body":"[[\\"%s\\",%d],{},{}]","content-type":"application/jso
 
 local function load(id)
   local key = 'lundberg:job:' .. id
-  local v = redis.call('HMGET', key, 'status', 'format', 'engine', 'owner', 'chunks', 'folded', 'next', 'short')
+  local v = redis.call('HMGET', key, 'status', 'format', 'engine', 'owner', 'chunks', 'folded', 'next', 'short', 'done')
   if not v[1] then return nil end
   return {
     id = id, key = key, status = v[1], engine = v[3], owner = v[4], short = v[8] == '1',
-    chunks = tonumber(v[5]), folded = tonumber(v[6]), next = tonumber(v[7]),
+    chunks = tonumber(v[5]), folded = tonumber(v[6]), next = tonumber(v[7]), done = tonumber(v[9]) or 0,
     ours = v[2] == FORMAT and v[3] == ENGINE, active = v[1] == 'queued' or v[1] == 'running',
   }
 end
@@ -54,10 +57,7 @@ local function publish(job, index)
 end
 
 local function fill_window(job)
-  local window, flying, first = slots(ENGINE) + 1, 0, job.next
-  for index = job.folded, job.next - 1 do
-    if not has_part(job, index) then flying = flying + 1 end
-  end
+  local window, flying, first = slots(ENGINE) + 1, job.next - math.max(job.done, job.folded), job.next
   while flying < window and job.next < math.min(job.chunks, job.folded + LOOKAHEAD * window) do
     publish(job, job.next)
     job.next, flying = job.next + 1, flying + 1
@@ -83,6 +83,23 @@ local function finish(job, status, ...)
   redis.call('PUBLISH', 'lundberg:finished', job.id)
 end
 
+-- A server that does not tell its memory is left to its own limit.
+local function has_room(bytes)
+  local info = redis.pcall('INFO', 'memory')
+  if type(info) ~= 'string' then return true end
+  local limit = tonumber(string.match(info, '\nmaxmemory:(%d+)')) or 0
+  return limit == 0 or string.match(info, '\nused_memory:(%d+)') + bytes <= ADMIT * limit
+end
+
+-- A worker runs one suspect chunk at a time, so that one which kills it does not use up another's attempts too.
+local function take_turn(worker, job, index)
+  local key = 'lundberg:suspect:' .. worker
+  local id, other = string.match(redis.call('GET', key) or '', '(%x+)%.(%d+)')
+  local held = id and redis.call('HMGET', 'lundberg:job:' .. id, 'lease:' .. other, 'part:' .. other)
+  if held and not held[2] and tonumber(held[1] or 0) > now then return false end
+  return redis.call('SET', key, job.id .. '.' .. index, 'EX', 3600)
+end
+
 local operations = {}
 
 -- Create a job, or resume a cancelled or failed one. Returns 0 if the owner has too many active jobs.
@@ -90,6 +107,7 @@ function operations.submit(id, owner, kind, request, chunks, short, ttl, max_act
   local job = load(id)
   if job and (job.active or job.status == 'succeeded') then return 1 end
   if redis.call('SCARD', ACTIVE .. ':' .. owner) >= tonumber(max_active) then return 0 end
+  if not has_room(#request) then return redis.error_reply('OOM the memory that is left is kept for accepted jobs') end
   if job then
     redis.call('HSET', job.key, 'status', 'queued', 'ttl', ttl)
     redis.call('HDEL', job.key, 'finished_at', 'expires_at', 'problem', 'stranded_at')
@@ -101,7 +119,7 @@ function operations.submit(id, owner, kind, request, chunks, short, ttl, max_act
   else
     redis.call('HSET', 'lundberg:job:' .. id, 'format', FORMAT, 'engine', ENGINE, 'owner', owner, 'kind', kind,
       'request', request, 'status', 'queued', 'created_at', now, 'ttl', ttl, 'chunks', chunks, 'short', short,
-      'folded', 0, 'next', 0)
+      'folded', 0, 'next', 0, 'done', 0)
     redis.call('ZADD', 'lundberg:listing:' .. owner, redis.call('INCR', 'lundberg:serial:' .. owner), id)
     job = load(id)
   end
@@ -123,10 +141,12 @@ function operations.fail(id, problem)
 end
 
 -- Lease a chunk. Returns which attempt this is, or 0 if the chunk is not to be run.
-function operations.claim(id, index, lease)
+function operations.claim(id, index, lease, worker)
   local job = load(id)
   index = tonumber(index)
   if not (job and job.active and job.ours and index < job.next and unattended(job, index)) then return 0 end
+  local tries = tonumber(redis.call('HGET', job.key, 'tries:' .. index) or 0)
+  if tries >= SUSPECT and not take_turn(worker, job, index) then return 0 end
   redis.call('HSET', job.key, 'status', 'running', 'lease:' .. index, now + lease)
   return redis.call('HINCRBY', job.key, 'tries:' .. index, 1)
 end
@@ -141,7 +161,10 @@ function operations.commit(id, index, part)
   local job = load(id)
   if not (job and job.ours) or job.status == 'succeeded' then return {} end
   if tonumber(index) < job.folded or tonumber(index) >= job.next then return {} end
-  if redis.call('HSETNX', job.key, 'part:' .. index, part) == 1 then redis.call('HINCRBY', TOTALS, 'chunks', 1) end
+  if redis.call('HSETNX', job.key, 'part:' .. index, part) == 1 then
+    job.done = redis.call('HINCRBY', job.key, 'done', 1)
+    redis.call('HINCRBY', TOTALS, 'chunks', 1)
+  end
   if not job.active then
     redis.call('HDEL', job.key, 'lease:' .. index)
     return {}
@@ -202,6 +225,7 @@ local function fail_if_stranded(job, patience, problem)
   redis.call('HSETNX', job.key, 'stranded_at', now)
   if now - redis.call('HGET', job.key, 'stranded_at') >= tonumber(patience) then
     finish(job, 'failed', 'problem', problem)
+    redis.call('DEL', QUEUES .. job.engine, QUEUES .. job.engine .. ':1')
   end
 end
 

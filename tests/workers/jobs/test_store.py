@@ -7,11 +7,11 @@ import pytest
 
 from tests.stack import job_store
 from tests.toy import Toy, ToyRequest, undisturbed
-from workers.jobs.celery_app import broker_url
 from workers.jobs.chunks import ChunkRunner
 from workers.jobs.identity import Submission, owner_digest
 from workers.jobs.layout import FORMAT, QUEUE, job_key, listing_key
 from workers.jobs.ledger import Ledger
+from workers.jobs.reconciler import Reconciler
 from workers.jobs.store import JobStore, Statistics, TooManyJobs, UnknownFormat
 
 
@@ -69,7 +69,7 @@ def test_shuffled_repeated_and_lost_messages_change_no_digit(bench, relative_err
             most_fields = max(most_fields, bench.redis.hlen(job_key(job_id)))
         bench.reconcile()
     assert json.loads(bench.read(job_id).documents["result"]) == undisturbed(body)
-    assert most_fields <= 16 + 3 * 16
+    assert most_fields <= 17 + 3 * 16
 
 
 def test_a_chunk_is_counted_once(bench):
@@ -167,14 +167,19 @@ def test_a_job_of_a_later_format_is_left_alone(bench):
         bench.read(job_id)
 
 
-@pytest.mark.parametrize(
-    ("url", "expected"),
-    [
-        ("redis://:secret@localhost:6380/2", "redis://:secret@localhost:6380/2"),
-        ("redis://localhost?db=3", "redis://localhost/3"),
-        ("rediss://localhost/0", "rediss://localhost/0?ssl_cert_reqs=required"),
-        ("unix:///run/a.sock?db=1&password=a%2Fb", "redis+socket://:a%2Fb@/run/a.sock?virtual_host=1"),
-    ],
-)
-def test_the_broker_is_the_same_server_as_the_store(url, expected):
-    assert broker_url(url) == expected
+def test_a_worker_runs_one_suspect_chunk_at_a_time(bench, server):
+    job_id, ledger = bench.submit(paths=4), Ledger(server)
+    bench.redis.hset(job_key(job_id), mapping={"tries:0": 1, "tries:1": 2, "tries:2": 2, "tries:3": 2})
+    assert [ledger.claim(job_id, index) for index in (1, 2, 0)] == [3, 0, 2]
+    assert Ledger(server).claim(job_id, 3) == 3
+    ledger.commit(job_id, 1, np.ones(33))
+    assert ledger.claim(job_id, 2) == 3
+
+
+def test_a_server_that_can_lose_jobs_is_warned_of(bench, server, caplog):
+    bench.redis.config_set("appendfsync", "everysec")
+    reconciler = Reconciler(server)
+    reconciler.start()
+    reconciler.stop()
+    bench.redis.config_set("appendfsync", "always")
+    assert caplog.messages == ["Redis has `appendfsync everysec` and can lose accepted jobs; set it to always"]
