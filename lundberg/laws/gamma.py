@@ -117,6 +117,10 @@ class Exponential(Spec, GammaFormulas):
     def _scale(self) -> float:
         return 1 / self.rate if self.rate else self.mean or 0.0
 
+    @cached_property
+    def expectation(self) -> float:
+        return self._scale
+
     def _tail(self, x: Array) -> Array:
         return np.exp(-x / self._scale)
 

@@ -5,7 +5,7 @@ import numpy as np
 from lundberg.accuracy import unmet_tolerance
 from lundberg.grid import AmountGrid, expand
 from lundberg.model import Model
-from lundberg.numerics.arrays import Array, Bounded
+from lundberg.numerics.arrays import Array, Bounded, Indices
 from lundberg.result import Notice, Record, Result, records
 from lundberg.ruin.curve import FlatCurve
 from lundberg.ruin.perturbed import ruin_by_oscillation
@@ -45,8 +45,7 @@ def ruin_probability(request: RuinRequest) -> RuinResult:
     capital = expand(request.capital)
     curve = ruin_curve(request.model, request.horizon)
     tolerance = request.tolerance or curve.default_tolerance
-    distinct = np.unique(capital)
-    position = distinct.searchsorted(capital)
+    distinct, position = _distinct(capital)
     found = _falling(curve.evaluate(distinct, tolerance))
     notices = [curve.notice] if isinstance(curve, FlatCurve) else []
     columns, met = {"ruin_probability": found.value, "error": found.error}, found.meets(tolerance)
@@ -65,9 +64,19 @@ def ruin_probability(request: RuinRequest) -> RuinResult:
     )
 
 
+def _distinct(capital: Array) -> tuple[Array, Indices | slice]:
+    """The capitals in rising order, each once, and where to find those that were asked for."""
+    if not np.count_nonzero(capital[1:] <= capital[:-1]):
+        return capital, slice(None)
+    distinct = np.unique(capital)
+    return distinct, distinct.searchsorted(capital)
+
+
 def _falling(found: Bounded) -> Bounded:
     """Remove any rise, which can only be numerical, from probabilities at rising capitals."""
     value, error = found
+    if not np.count_nonzero(value[1:] > value[:-1]) and not np.count_nonzero(error > value):
+        return found
     lowest: Array = np.maximum.accumulate((value - error)[::-1])[::-1]
     mended = np.minimum.accumulate(np.maximum(value, lowest))
     error = error + np.abs(mended - value)

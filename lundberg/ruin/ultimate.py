@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import fftconvolve
 
-from lundberg.laws import Law
+from lundberg.laws import Exponential, Law
 from lundberg.laws.base import Phases
 from lundberg.laws.lattice import tail_weights
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
@@ -28,11 +28,31 @@ _MOST_DECAY = 670.0
 
 def ultimate_curve(claims: Law, rate: float, premium_rate: float) -> RuinCurve:
     """For a premium above the expected claims."""
-    if phases := claims.phases:
-        curve = PhaseTypeCurve(phases, rate / premium_rate)
-        if curve.stiffness < 1e5:
-            return curve
-    return TransformCurve(claims, rate / premium_rate)
+    intensity = rate / premium_rate
+    curve: ExponentialCurve | PhaseTypeCurve | None = None
+    if isinstance(claims, Exponential):
+        curve = ExponentialCurve(claims.expectation, intensity)
+    elif phases := claims.phases:
+        curve = PhaseTypeCurve(phases, intensity)
+    return curve if curve and curve.stiffness < 1e5 else TransformCurve(claims, intensity)
+
+
+class ExponentialCurve(RuinCurve):
+    """A single phase needs no matrices: ψ(u) = ρ·exp(−(1 − ρ)u/mean)."""
+
+    method = "phase_type"
+    default_tolerance = 1e-6
+
+    def __init__(self, mean: float, intensity: float) -> None:
+        self._mean, self._load = mean, intensity * mean
+        self.stiffness = 1 / (1 - self._load)
+        self.scale = mean * self.stiffness
+
+    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        claims = np.minimum(capital, 1e12 * self._mean) / self._mean
+        value = self._load * np.exp((self._load - 1) * claims)
+        error = value * (claims + (self.stiffness + 1)) * 4e-15
+        return Bounded(value * (value > UNDERFLOW), np.maximum(error, UNDERFLOW))
 
 
 class PhaseTypeCurve(RuinCurve):
