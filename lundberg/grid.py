@@ -5,13 +5,12 @@ from decimal import Decimal
 from typing import Annotated, Any, Generic, Self, TypeVar
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from lundberg.errors import InputError
+from lundberg.limits import MOST_POINTS, AtMost, require
 from lundberg.numerics.arrays import Array
 from lundberg.spec import NonNegative, Positive, Probability, Real, Share, Spec
-
-MAX_GRID_POINTS = 10_000
 
 Number = TypeVar("Number", bound=float)
 
@@ -28,11 +27,13 @@ class Range(Spec, Generic[Number]):
         return math.floor((self.stop - self.start) / self.step + 1e-9) + 1
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
         if self.stop < self.start:
             raise InputError("/stop", f"must not be below start ({self.start:g})")
-        if self.count > MAX_GRID_POINTS:
-            raise InputError("/step", f"gives {self.count:.6g} points; a grid holds at most {MAX_GRID_POINTS}")
+        detail = f"gives {self.count:,.9g} points; a grid holds at most {{most}}"
+        require(info.context, "max_grid_points", self.count, "/step", detail)
+        if self.count > MOST_POINTS:
+            raise InputError("/step", detail.format(most=f"{MOST_POINTS:,}"))
         return self
 
 
@@ -59,20 +60,24 @@ def _form(value: Any) -> str:
 
 
 _ONE, _MANY, _RANGE = Tag("number"), Tag("list"), Tag("range")
-_SIZE = Field(min_length=1, max_length=MAX_GRID_POINTS)
+_SOME, _SIZE = Field(min_length=1), AtMost("max_grid_points")
 
 RealGrid = Annotated[
-    Annotated[Real, _ONE] | Annotated[list[Real], _SIZE, _MANY] | Annotated[RealRange, _RANGE], Discriminator(_form)
+    Annotated[Real, _ONE] | Annotated[list[Real], _SOME, _SIZE, _MANY] | Annotated[RealRange, _RANGE],
+    Discriminator(_form),
 ]
 AmountGrid = Annotated[
-    Annotated[NonNegative, _ONE] | Annotated[list[NonNegative], _SIZE, _MANY] | Annotated[AmountRange, _RANGE],
+    Annotated[NonNegative, _ONE] | Annotated[list[NonNegative], _SOME, _SIZE, _MANY] | Annotated[AmountRange, _RANGE],
     Discriminator(_form),
 ]
 ShareGrid = Annotated[
-    Annotated[Share, _ONE] | Annotated[list[Share], _SIZE, _MANY] | Annotated[ShareRange, _RANGE], Discriminator(_form)
+    Annotated[Share, _ONE] | Annotated[list[Share], _SOME, _SIZE, _MANY] | Annotated[ShareRange, _RANGE],
+    Discriminator(_form),
 ]
 ProbabilityGrid = Annotated[
-    Annotated[Probability, _ONE] | Annotated[list[Probability], _SIZE, _MANY] | Annotated[ProbabilityRange, _RANGE],
+    Annotated[Probability, _ONE]
+    | Annotated[list[Probability], _SOME, _SIZE, _MANY]
+    | Annotated[ProbabilityRange, _RANGE],
     Discriminator(_form),
 ]
 

@@ -8,10 +8,9 @@ from pydantic import Field, model_validator
 
 from lundberg.errors import InputError, within
 from lundberg.laws import ClaimLaw, Constant, Exponential, Law
+from lundberg.limits import AtMost
 from lundberg.spec import LARGEST, NonNegative, Positive, Real, Share, Spec
 from lundberg.treaties import Treaty
-
-MAX_PLAN_PERIODS = 10_000
 
 
 class PoissonArrivals(Spec):
@@ -110,7 +109,7 @@ class UnpricedModel(Spec):
     claims: ClaimLaw
     arrivals: Arrivals
     reinsurance: Treaty | None = None
-    reinsurance_plan: Annotated[list[Treaty], Field(min_length=1, max_length=MAX_PLAN_PERIODS)] | None = None
+    reinsurance_plan: Annotated[list[Treaty], Field(min_length=1), AtMost("max_periods")] | None = None
     """Periodic arrivals only: one treaty for each period."""
     volatility: NonNegative = 0.0
     """σ of a Brownian motion added to the surplus, in money per square root of time."""

@@ -1,7 +1,9 @@
 """Request bodies: reading, parsing and describing them."""
 
+import io
 import json
 from collections import Counter
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from fastapi import Request
@@ -9,9 +11,12 @@ from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect
 
 from lundberg.errors import InputError
+from lundberg.limits import current_limits
+from service.extent import measure
+from service.launch import LaunchError
 from service.pointers import Step, locate, pointer
 from service.problems import Problem, invalid, problem_responses
-from service.wording import printable, quote
+from service.wording import explain, printable, quote
 
 MAX_DEPTH = 64
 MAX_ERRORS = 20
@@ -23,6 +28,13 @@ RequestT = TypeVar("RequestT", bound=BaseModel)
 REQUEST_TYPES: dict[str, type[BaseModel]] = {}
 REQUEST_TYPE_KEY = "x-request-type"
 
+# Read now, so that a bad limit stops the API as it starts and not at the first request.
+try:
+    current_limits()
+except ValidationError as error:
+    faults = (f"LUNDBERG_{str(fault['loc'][0]).upper()}: {explain(fault)}" for fault in error.errors())
+    raise LaunchError("; ".join(faults)) from None
+
 
 async def read_body(request: Request) -> bytes:
     """The whole body, or a 413 as soon as it is known to be too large."""
@@ -30,21 +42,24 @@ async def read_body(request: Request) -> bytes:
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
         raise _too_large(limit)
-    body = bytearray()
+    body = io.BytesIO()
     try:
         async for chunk in request.stream():
-            body += chunk
-            if len(body) > limit:
+            if body.tell() + len(chunk) > limit:
                 raise _too_large(limit)
+            body.write(chunk)
     except ClientDisconnect:
         raise Problem(400, "Incomplete request", "the connection closed before the end of the body") from None
-    return bytes(body)
+    return body.getvalue()
 
 
 def parse(request_type: type[RequestT], raw: bytes) -> RequestT:
     """The request in a JSON body, or a 422 Problem. Validators do real work, so call this off the event loop."""
     try:
-        document = _decode(raw)
+        text, fault = measure(_as_utf8(raw), current_limits(), MAX_DEPTH)
+        if fault:
+            raise _by_field(request_type, text, fault)
+        document = _decode(text)
     except InputError as error:
         raise invalid([error]) from None
     return validate(request_type, document)
@@ -55,7 +70,7 @@ def validate(request_type: type[RequestT], document: Any) -> RequestT:
     if not isinstance(document, dict):
         raise invalid([InputError("", f"the request must be a JSON object, not {quote(document)}")])
     try:
-        return request_type.model_validate(document)
+        return request_type.model_validate(document, context=current_limits())
     except ValidationError as error:
         found = error.errors(include_url=False)[:MAX_ERRORS]
         # A misspelt field is also a missing one; the misspelling is the more useful thing to read first.
@@ -75,7 +90,32 @@ def documented(request_type: type[BaseModel]) -> dict[str, Any]:
 
 
 def _too_large(limit: int) -> Problem:
-    return Problem(413, "Request too large", f"a body holds at most {limit:,} bytes")
+    return Problem(413, "Request too large", f"a body holds at most {limit:,} bytes (LUNDBERG_MAX_BODY_BYTES)")
+
+
+def _by_field(request_type: type[BaseModel], shortened: bytes, fault: InputError) -> InputError:
+    """The fault of an overlong list as its own field states it, with that field's limit, if it has one."""
+    try:
+        with suppress(InputError):
+            validate(request_type, _decode(shortened))
+    except Problem as problem:
+        for error in problem.body.errors or ():
+            if error.pointer == fault.pointer:
+                return InputError(error.pointer, error.detail)
+    return fault
+
+
+def _as_utf8(raw: bytes) -> bytes:
+    if (encoding := json.detect_encoding(raw)).startswith("utf-8"):
+        return raw
+    try:
+        return raw.decode(encoding, "surrogatepass").encode(errors="surrogatepass")
+    except UnicodeDecodeError as error:
+        raise _undecodable(error) from None
+
+
+def _undecodable(error: UnicodeDecodeError) -> InputError:
+    return InputError("", f"the body is not valid {error.encoding.upper()} at byte {error.start}")
 
 
 class _Repeating(dict[str, Any]):
@@ -104,7 +144,7 @@ def _decode(raw: bytes) -> Any:
         cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
         raise InputError("", f"the body is not valid JSON: {cause} at {place}") from None
     except UnicodeDecodeError as error:
-        raise InputError("", f"the body is not valid {error.encoding.upper()} at byte {error.start}") from None
+        raise _undecodable(error) from None
     except ValueError:
         raise InputError("", "the body holds a number with too many digits") from None
     except RecursionError:

@@ -14,7 +14,7 @@ from lundberg.claims.sample import Sample
 from lundberg.claims.search import NoFitError
 from lundberg.errors import InputError
 from lundberg.laws import ClaimLaw, Component, Empirical, Mixture
-from lundberg.laws.discrete import MAX_VALUES
+from lundberg.limits import current_limits
 from lundberg.numerics.arrays import Array
 from lundberg.result import Notice, Record, Result, records
 from lundberg.spec import LARGEST, SMALLEST, NonNegative
@@ -199,18 +199,20 @@ def _tails(sample: Sample, fits: list[ClaimsFit], paid: float) -> list[TailPoint
 
 def _empirical(amounts: Array, warnings: list[Notice]) -> Empirical:
     """The law of sorted amounts, grouped only if there are more than a law can hold."""
-    if len(amounts) <= MAX_VALUES:
+    most = current_limits().max_empirical_values
+    if len(amounts) <= most:
         return Empirical(values=amounts.tolist())
     values, counts = np.unique(amounts, return_counts=True)
-    if len(values) > MAX_VALUES:
-        first_kept = len(values) - _LARGEST_KEPT
-        step = math.ceil(first_kept / (MAX_VALUES - _LARGEST_KEPT))
+    if len(values) > most:
+        kept = min(_LARGEST_KEPT, most // 2)
+        first_kept = len(values) - kept
+        step = math.ceil(first_kept / (most - kept))
         starts = np.append(np.arange(0, first_kept, step), np.arange(first_kept, len(values)))
         totals, counts = np.add.reduceat(values * counts, starts), np.add.reduceat(counts, starts)
         values = np.minimum(totals / counts, LARGEST)
         detail = (
-            f"an empirical law holds at most {MAX_VALUES:,} values, so each {step} neighbouring amounts are merged "
-            f"at their mean; the largest {_LARGEST_KEPT:,} are kept as they are"
+            f"an empirical law holds at most {most:,} values, so each {step} neighbouring amounts are merged "
+            f"at their mean; the largest {kept:,} are kept as they are"
         )
         warnings.append(Notice(code="empirical_grouped", detail=detail))
     return Empirical(values=values.tolist(), weights=counts.astype(float).tolist())

@@ -3,15 +3,14 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from lundberg.errors import InputError
-from lundberg.grid import ShareGrid
+from lundberg.grid import ShareGrid, expand
 from lundberg.laws import ClaimLaw
+from lundberg.limits import AtMost, require
 from lundberg.numerics.arrays import Array
 from lundberg.spec import WHOLE, NonNegative, Probability, Share, Spec
-
-MAX_PERIODS = 10_000
 
 
 class Asset(Spec):
@@ -50,7 +49,7 @@ class InvestmentTerms(Spec):
     portfolio: Portfolio
     capital: NonNegative
     """The surplus at the start, in the units of the claims."""
-    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
+    periods: Annotated[int, Field(strict=True, ge=1), WHOLE, AtMost("max_periods")]
     """The number of periods."""
     risky_share: ShareGrid
     """The part of the surplus that is held in the risky asset, from 0 to 1."""
@@ -58,6 +57,13 @@ class InvestmentTerms(Spec):
     """Whether a negative surplus counts at the end of any period, or of the last only."""
     ruin_limit: Probability | None = None
     """The largest acceptable ruin probability. With it, the answer names the best share."""
+
+    @model_validator(mode="after")
+    def _check_shares(self, info: ValidationInfo) -> Self:
+        count = np.unique(expand(self.risky_share)).size
+        detail = f"has {count:,} different shares, and the most is {{most}}"
+        require(info.context, "max_risky_shares", count, "/risky_share", detail)
+        return self
 
 
 def expected_surplus(portfolio: Portfolio, capital: float, periods: int, shares: Array) -> Array:

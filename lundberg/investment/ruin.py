@@ -18,7 +18,6 @@ from lundberg.result import Notice, Record, Result, records
 from lundberg.spec import Tolerance
 
 DEFAULT_TOLERANCE = 1e-4
-MAX_SHARES = 1001
 # Unless a tolerance is given, refinement also stops at this absolute error.
 NEGLIGIBLE = 1e-14
 
@@ -55,8 +54,6 @@ def investment_ruin(request: InvestmentRequest) -> InvestmentResult:
     """Ruin without simulation noise at each risky share, and the best of the shares."""
     shares = expand(request.risky_share)
     distinct, position = np.unique(shares, return_inverse=True)
-    if distinct.size > MAX_SHARES:
-        raise InputError("/risky_share", f"give at most {MAX_SHARES} different shares, not {distinct.size}")
     portfolio, tolerance = request.portfolio, request.tolerance or DEFAULT_TOLERANCE
     with time_budget(seconds_left() / 3):
         brownian, lognormal, notices = approximations(portfolio, request.capital, request.periods, shares)

@@ -1,10 +1,11 @@
 """Families that are put together from other laws, and the union of all families."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from lundberg.errors import InputError
 from lundberg.laws.base import Law
@@ -17,9 +18,8 @@ from lundberg.laws.histogram import Histogram, Uniform
 from lundberg.laws.phase_type import PhaseType
 from lundberg.laws.power import Burr, GeneralizedPareto, Loggamma, Pareto, SinglePareto
 from lundberg.laws.weibull import Weibull
+from lundberg.limits import AtMost, Limits, require
 from lundberg.spec import SMALLEST, Positive, Share, Spec
-
-MAX_COMPONENTS = 200
 
 
 def _side(law: Law, low: float, high: float, pointer: str) -> Law:
@@ -29,7 +29,34 @@ def _side(law: Law, low: float, high: float, pointer: str) -> Law:
     return conditioned(law, low, high)
 
 
+def _inner_laws(law: Any) -> Iterator[tuple[str, Any]]:
+    """The laws directly inside one that has not been validated yet, each with its pointer."""
+    if isinstance(law, dict):
+        yield from ((f"/{name}", law[name]) for name in ("body", "tail", "law") if name in law)
+        if isinstance(components := law.get("components"), list):
+            for index, component in enumerate(components):
+                yield f"/components/{index}/law", component.get("law") if isinstance(component, dict) else None
+
+
+def _count_laws(law: Any, limits: Limits, pointer: str = "", depth: int = 1) -> int:
+    """The number of plain laws in a law as written. Refuses too many, or too deep a nest, before any is built."""
+    require(limits, "max_law_depth", depth, pointer, "laws are nested at most {most} deep")
+    count = 0
+    for step, inner in _inner_laws(law):
+        count += _count_laws(inner, limits, pointer + step, depth + 1)
+        field = pointer + "/" + step.split("/")[1]
+        require(limits, "max_law_components", count, field, "a law has at most {most} components, nested ones included")
+    return max(count, 1)
+
+
 class Composite(Spec, BlendFormulas):
+    @model_validator(mode="before")
+    @classmethod
+    def _check_size(cls, law: Any, info: ValidationInfo) -> Any:
+        if isinstance(info.context, Limits):
+            _count_laws(law, info.context)
+        return law
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.expectation < SMALLEST:
@@ -46,7 +73,7 @@ class Mixture(Composite):
     """Each claim comes from one of the components, chosen by weights that sum to 1."""
 
     family: Literal["mixture"] = "mixture"
-    components: Annotated[list[Component], Field(min_length=1, max_length=MAX_COMPONENTS)]
+    components: Annotated[list[Component], Field(min_length=1), AtMost("max_law_components")]
 
     @cached_property
     def parts(self) -> Parts:

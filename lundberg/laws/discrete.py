@@ -10,10 +10,9 @@ from pydantic import Field, model_validator
 
 from lundberg.errors import InputError
 from lundberg.laws.base import NOTHING, Atoms, Law, Quadrature
+from lundberg.limits import AtMost
 from lundberg.numerics.arrays import Array, Indices, sums_above, sums_below
 from lundberg.spec import SMALLEST, NonNegative, Positive, Spec
-
-MAX_VALUES = 1_000_000
 
 
 def gather(values: ArrayLike, weights: ArrayLike | None = None) -> Atoms:
@@ -115,8 +114,8 @@ class Empirical(Spec, DiscreteFormulas):
     """A draw from a list of amounts."""
 
     family: Literal["empirical"] = "empirical"
-    values: Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_VALUES, fail_fast=True)]
-    weights: Annotated[list[NonNegative], Field(max_length=MAX_VALUES, fail_fast=True)] | None = None
+    values: Annotated[list[NonNegative], Field(min_length=1, fail_fast=True), AtMost("max_empirical_values")]
+    weights: Annotated[list[NonNegative], Field(fail_fast=True), AtMost("max_empirical_values")] | None = None
     """Relative frequencies, one for each value; equal by default."""
 
     @model_validator(mode="after")

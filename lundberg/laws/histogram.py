@@ -12,11 +12,10 @@ from pydantic import Field, model_validator
 from lundberg.errors import InputError
 from lundberg.laws.base import NOTHING, Law, Quadrature
 from lundberg.laws.discrete import require_weights
+from lundberg.limits import AtMost
 from lundberg.numerics.arrays import Array, Indices, sums_above, sums_below
 from lundberg.numerics.panels import gauss_rule, split
 from lundberg.spec import SMALLEST, NonNegative, Positive, Spec
-
-MAX_BINS = 10_000
 
 
 class BinFormulas(Law):
@@ -127,8 +126,8 @@ class Histogram(Spec, BinFormulas):
     """Uniform within each bin."""
 
     family: Literal["histogram"] = "histogram"
-    edges: Annotated[list[NonNegative], Field(min_length=2, max_length=MAX_BINS + 1, fail_fast=True)]
-    weights: Annotated[list[NonNegative], Field(max_length=MAX_BINS, fail_fast=True)]
+    edges: Annotated[list[NonNegative], Field(min_length=2, fail_fast=True), AtMost("max_histogram_bins", 1)]
+    weights: Annotated[list[NonNegative], Field(fail_fast=True), AtMost("max_histogram_bins")]
     """Relative frequencies (not densities), one for each bin."""
 
     @model_validator(mode="after")

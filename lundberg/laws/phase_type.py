@@ -11,11 +11,12 @@ from pydantic import Field, model_validator
 from lundberg.errors import InputError
 from lundberg.laws.base import NOTHING, Atoms, Phases
 from lundberg.laws.continuous import ContinuousLaw
+from lundberg.limits import AtMost
 from lundberg.numerics.arrays import Array, Mask
 from lundberg.numerics.markov import evolve
 from lundberg.spec import SMALLEST, Real, Share, Spec
 
-MAX_ORDER = 100
+_ORDER = AtMost("max_phases")
 _ROUNDING = 1e-9
 _MOST_STIFFNESS = 1e6
 _FARTHEST_DECAY = 2e4
@@ -31,9 +32,9 @@ class PhaseType(Spec, ContinuousLaw):
     """The time that a Markov chain takes to leave its phases: the tail is initial · exp(generator · x) · 1."""
 
     family: Literal["phase_type"] = "phase_type"
-    initial: Annotated[list[Share], Field(min_length=1, max_length=MAX_ORDER)]
+    initial: Annotated[list[Share], Field(min_length=1), _ORDER]
     """The chance of starting in each phase. What is missing from 1 is the chance of a claim of zero."""
-    generator: Annotated[list[Annotated[list[Real], Field(max_length=MAX_ORDER)]], Field(max_length=MAX_ORDER)]
+    generator: Annotated[list[Annotated[list[Real], Field(fail_fast=True), _ORDER]], Field(fail_fast=True), _ORDER]
     """The rates between phases, with minus the total rate of leaving on the diagonal."""
 
     @model_validator(mode="after")

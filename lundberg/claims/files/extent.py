@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from lundberg.claims.files.words import SIZE_SETTING
 from lundberg.errors import InputError
 
 _TAG = rb"<(?:[\w.-]{1,40}:)?"
@@ -28,7 +29,7 @@ def sheet_area(sheet: bytes, room: int) -> int:
         if height * width > most:
             raise InputError(
                 "",
-                f"a sheet spans {height:,} rows and {width:,} columns, which is too large; "
+                f"a sheet spans {height:,} rows and {width:,} columns, which is too large {SIZE_SETTING}; "
                 "delete the cells outside the table, or save it as CSV",
             )
         return height * width
@@ -46,7 +47,7 @@ def sheet_area(sheet: bytes, room: int) -> int:
         height, width, cells, placed = max(height, lowest), max(width, widest), cells + more, placed + more_placed
         check(height, width, room)
         if cells > room:
-            raise InputError("", f"a sheet has more than {room:,} cells, which is too large; save its claims as CSV")
+            raise InputError("", f"a sheet has more than {room:,} cells, too large {SIZE_SETTING}; save it as CSV")
     if placed < cells:  # A cell or row without a position follows the one before it.
         rows = _ROW.split(sheet, room)
         height += len(rows)

@@ -12,7 +12,7 @@ from lundberg.claims.files.amounts import is_amount
 from lundberg.claims.files.dates import is_date
 from lundberg.claims.files.options import ReadOptions
 from lundberg.claims.files.table import NO_DELIMITER, Row, Sheet, counts_up, is_value, is_year
-from lundberg.claims.files.words import quoted, role
+from lundberg.claims.files.words import SIZE_SETTING, quoted, role
 from lundberg.errors import InputError
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": NO_DELIMITER}
@@ -36,7 +36,7 @@ def read_text(data: bytes, options: ReadOptions, max_bytes: int) -> Sheet:
     if re.match(r"\s*(?:[{\[]\s*[\"{\[\d]|<[?!a-zA-Z]|%PDF|--\S+\nContent-Disposition)", text[:1000]):
         raise InputError("", f"the body starts with {quoted(text[:30])}; send the CSV, TSV or XLSX file itself")
     if text.count("\n") > (most := max(max_bytes // 16, 1000)):
-        raise InputError("", f"the file has more than {most:,} rows")
+        raise InputError("", f"the file has more than {most:,} rows {SIZE_SETTING}")
     delimiter = _DELIMITERS.get(options.delimiter or "")
     if declared := re.match(r'"?sep=([,;\t| ])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
@@ -45,7 +45,7 @@ def read_text(data: bytes, options: ReadOptions, max_bytes: int) -> Sheet:
     try:
         delimiter = delimiter or _delimiter(text.lstrip()[:200_000])
         if text.count(delimiter) > (most := max(max_bytes // 4, 1000)):
-            raise InputError("", f"the file has more than {most:,} cells")
+            raise InputError("", f"the file has more than {most:,} cells {SIZE_SETTING}")
         rows = _split(re.sub(r"(?m)^[ \t]+$", "", text) if delimiter == NO_DELIMITER else text, delimiter)
     except csv.Error:
         raise InputError("", "a cell is too long, or a quotation mark is never closed") from None

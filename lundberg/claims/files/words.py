@@ -47,6 +47,9 @@ _TOTAL = _words(
     "average avg mean median count maximum minimum итого всего",
     "合計 合计 总计",
 )
+# Ends the refusal of a file that is too large.
+SIZE_SETTING = "(the limit follows LUNDBERG_MAX_BODY_BYTES)"
+
 _NO_DIGITS = str.maketrans("123456789", "000000000")
 _MISSING = re.compile(r"#.*[!?]|#?n[/.]?a\.?|[-+]?(?:nan|inf|infinity)|null|none|nil|unknown|missing|tbd|[-–—.?]")
 

@@ -13,11 +13,12 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from lundberg.claims.files.amounts import Exact
 from lundberg.claims.files.extent import sheet_area, string_bytes
 from lundberg.claims.files.table import Row, Sheet, is_value
-from lundberg.claims.files.words import fold, listed, quoted
+from lundberg.claims.files.words import SIZE_SETTING, fold, listed, quoted
 from lundberg.errors import InputError
 from lundberg.result import Notice
 
 _UNCOMPUTED = re.compile(rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f[^<>]*>[^<>]*</f>(?:<v ?/>|<v></v>)?</c>')
+_MOST_MEMBERS = 2000
 _DAMAGED = "the file is not a readable XLSX workbook; save it again as XLSX or CSV"
 
 
@@ -72,11 +73,13 @@ def _text(cell: Any) -> str:
 def _checked(data: bytes, max_bytes: int) -> io.BytesIO:
     """The workbook packed anew from the parts that were measured, with error cells turned into text."""
     limit = 2 * max_bytes  # Markup takes more room than the cells that it holds.
-    too_large = InputError("", f"the workbook unpacks to more than {limit:,} bytes; save its claims as CSV")
+    too_large = InputError("", f"the workbook unpacks to more than {limit:,} bytes {SIZE_SETTING}; save it as CSV")
+    if data.count(b"PK\x01\x02") > _MOST_MEMBERS:  # Counted before the archive's directory is built.
+        raise InputError("", f"the workbook has more than {_MOST_MEMBERS:,} parts; save its claims as CSV")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [item for item in archive.infolist() if not item.filename.startswith("xl/media/")]
-            if sum(item.file_size for item in members) > limit or len(members) > 2000:
+            if sum(item.file_size for item in members) > limit:
                 raise too_large
             if any(item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for item in members):
                 raise InputError("", _DAMAGED)

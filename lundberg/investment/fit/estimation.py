@@ -25,6 +25,7 @@ from lundberg.investment.fit.report import Parameter, cautions
 from lundberg.investment.fit.search import OutOfTimeError, Search
 from lundberg.investment.fit.starts import starting_groups
 from lundberg.investment.portfolio import Portfolio
+from lundberg.limits import AtMost
 from lundberg.numerics.arrays import Array
 from lundberg.result import Notice, Result
 from lundberg.spec import SMALLEST, Real, Share, Spec
@@ -33,7 +34,6 @@ Name = Literal["risky.mean", "risky.sd", "safe.mean", "safe.sd", "claims.mean", 
 # In the order of a vector of parameters.
 _NAMES = ("risky.mean", "risky.sd", "safe.mean", "safe.sd", "claims.mean", "claim_probability")
 _MEANS = (RISKY_MEAN, SAFE_MEAN)
-MAX_HISTORY = 10_000
 # In the log likelihood, whose profile falls by about 2 over an interval.
 _QUADRATURE_TOLERANCE = 2e-3
 
@@ -47,7 +47,7 @@ class InvestmentFitRequest(Spec):
     """What is known. The values given for the parameters in `estimate` are not used."""
     risky_share: Share
     """The share of the surplus that was held in the risky asset, the same in every period."""
-    surplus: Annotated[list[Real], Field(min_length=3, max_length=MAX_HISTORY, fail_fast=True)]
+    surplus: Annotated[list[Real], Field(min_length=3, fail_fast=True), AtMost("max_periods")]
     """The opening surplus, then the surplus at the end of each period, in money."""
     estimate: Annotated[list[Name], Field(min_length=1, max_length=len(_NAMES))]
     """The parameters to estimate. `claims.mean` rescales the claim law and keeps its shape."""

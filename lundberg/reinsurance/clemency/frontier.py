@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
 from lundberg.budget import seconds_left
 from lundberg.errors import InputError
-from lundberg.grid import MAX_GRID_POINTS, AmountGrid, RealGrid, expand
+from lundberg.grid import AmountGrid, RealGrid, expand
+from lundberg.limits import require
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array, Indices
 from lundberg.reinsurance.clemency.contract import Retention, check_business
@@ -43,7 +44,7 @@ class FrontierRequest(Spec):
     """G/K: the reinsurer's profit at the insurer's ruin, over the capital."""
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
         given = _given(self)
         if len(given) != 2:
             name = _RATIOS[-1] if len(given) == 3 else next(name for name in _RATIOS if name not in given)
@@ -53,8 +54,9 @@ class FrontierRequest(Spec):
         if self.profit_ratio is None and levels.max() == self.capital:
             detail = "at the capital, these two ratios do not depend on premium_share; give less, or a profit_ratio"
             raise InputError("/clemency_level", detail)
-        if (count := levels.size * math.prod(grid.size for grid in given.values())) > MAX_GRID_POINTS:
-            raise InputError(f"/{next(iter(given))}", f"the grids make {count} problems; the most is {MAX_GRID_POINTS}")
+        count = levels.size * math.prod(grid.size for grid in given.values())
+        detail = f"the grids make {count:,} problems; the most is {{most}}"
+        require(info.context, "max_grid_points", count, f"/{next(iter(given))}", detail)
         return self
 
 

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from lundberg.budget import seconds_left, time_budget
 from lundberg.laws import Law
 from lundberg.laws.derived import mapped
-from lundberg.model import MAX_PLAN_PERIODS, Model, PeriodicArrivals, Premium
+from lundberg.model import Model, PeriodicArrivals, Premium
 from lundberg.reinsurance.target_plan.covers import Cover
 from lundberg.ruin.solvers import ruin_curve
 from lundberg.ruin.walk import Steps, TooLargeError, finite_maximum, round_law
@@ -21,6 +21,7 @@ WORK = 2e7
 MOST_CELLS = 1 << 15
 MOST_LEVELS = 1 << 18
 MOST_PRODUCTS = 3e8
+MOST_PLANNED = 10_000
 RARITY = 30.0
 # The chances, over the whole plan, at which both laws are cut short. The later ones are for long tails.
 NEGLECTED = 1e-13, 1e-9, 1e-6
@@ -64,7 +65,7 @@ def ruin_on_the_way(course: Course, tolerance: float) -> Chance | None:
 def _fixed_premium(course: Course, premium: float, tolerance: float) -> Chance | None:
     """Periodic ruin, the injection counting as premium. The first period has none, so the capital pays for it."""
     income, capital = premium + course.injection, course.capital - course.injection
-    if income > LARGEST or (capital < 0 and course.periods > MAX_PLAN_PERIODS):
+    if income > LARGEST or (capital < 0 and course.periods > MOST_PLANNED):
         return None
     treaty = course.cover.treaty(course.retention, 0.0)
     fields = {"claims": course.cover.claims, "arrivals": PeriodicArrivals(), "premium": Premium(rate=income)}

@@ -14,6 +14,7 @@ from lundberg.claims.fit import ClaimsFitOptions, fit_claims
 from lundberg.claims.sample import Sample
 from lundberg.claims.search import NoFitError
 from lundberg.errors import InputError
+from lundberg.limits import Limits
 
 LAW = TypeAdapter(laws.ClaimLaw)
 
@@ -184,7 +185,7 @@ def test_a_spent_budget_names_the_families_not_tried():
 
 
 def test_too_many_claims_for_an_empirical_law_are_grouped(monkeypatch):
-    monkeypatch.setattr(fit, "MAX_VALUES", 50)
+    monkeypatch.setattr(fit, "current_limits", lambda: Limits(max_empirical_values=50))
     monkeypatch.setattr(fit, "_LARGEST_KEPT", 10)
     amounts = draw(laws.Pareto(shape=2, scale=1), 333)
     with time_budget(0):

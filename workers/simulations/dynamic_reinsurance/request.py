@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from lundberg.errors import InputError
-from lundberg.grid import MAX_GRID_POINTS, AmountGrid
+from lundberg.grid import AmountGrid
+from lundberg.limits import AtMost
 from lundberg.model import Model
 from lundberg.result import Record
 from lundberg.spec import LARGEST, NonNegative, Positive, Real, Share, Spec
@@ -41,7 +42,7 @@ class DynamicReinsuranceSimulationRequest(SimulationRequest):
     """Starting capitals, in money. All meet the same claims."""
     policies: Annotated[list[PolicyName], Field(min_length=1, max_length=4)] | None = None
     """By default all four, less `fixed` and `feedback` if there is neither a diffusion nor a `retention_table`."""
-    retention_table: Annotated[list[RetentionKnot], Field(min_length=1, max_length=MAX_GRID_POINTS)] | None = None
+    retention_table: Annotated[list[RetentionKnot], Field(min_length=1), AtMost("max_grid_points")] | None = None
     """Replaces the diffusion's policy in `fixed` and `feedback`. Rows come by rising capital. The retention is linear
     between them and constant outside them, and jumps where a capital is given twice."""
 

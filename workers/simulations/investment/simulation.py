@@ -18,7 +18,6 @@ from workers.simulations.estimates import FEW, Estimate, proportion
 from workers.simulations.investment.paths import Market, simulate
 from workers.simulations.investment.quantiles import Bins, edge_count, pilot_size
 
-MAX_SHARES = 1001
 # Beyond this standard deviation of the summed log-returns, a surplus could overflow and then come back to ruin.
 _MOST_SPREAD = 60.0
 # Paths are run and then counted this many at a time, so that their final values stay in the cache.
@@ -202,8 +201,6 @@ class InvestmentSimulation(Simulation[InvestmentSimulationRequest, InvestmentSim
 
 
 def _check(request: InvestmentSimulationRequest, shares: Array) -> None:
-    if shares.size > MAX_SHARES:
-        raise InputError("/risky_share", f"has {shares.size:,} shares; a simulation takes at most {MAX_SHARES:,}")
     portfolio = request.portfolio
     for name, asset, is_held in (("risky", portfolio.risky, shares[-1] > 0), ("safe", portfolio.safe, shares[0] < 1)):
         if is_held and asset.sd * math.sqrt(request.periods) > _MOST_SPREAD:

@@ -5,9 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lundberg.errors import InputError
+from lundberg.limits import Limits, require
 from lundberg.numerics.arrays import Array
-
-MAX_CELLS = 10_000
 
 
 class Cells(NamedTuple):
@@ -21,7 +20,7 @@ class Cells(NamedTuple):
     """Cells for each cost."""
 
     @classmethod
-    def of(cls, costs: Array, buys: Array, sells: Array) -> Self:
+    def of(cls, costs: Array, buys: Array, sells: Array, limits: Limits | None = None) -> Self:
         """Every distinct combination with sell ≥ buy."""
         costs, buys, sells = np.unique(costs), np.unique(buys), np.unique(sells)
         firsts = np.searchsorted(sells, buys)
@@ -29,10 +28,9 @@ class Cells(NamedTuple):
         pairs = int(counts.sum())
         if not pairs:
             raise InputError("/sell", f"every sell level is below the lowest buy level ({buys[0]:g})")
-        if pairs * costs.size > MAX_CELLS:
-            sizes = {"/buy": buys.size, "/sell": sells.size, "/selling_cost": costs.size}
-            detail = f"the grids give {pairs * costs.size:,} cells and the most is {MAX_CELLS:,}: use coarser steps"
-            raise InputError(max(sizes, key=sizes.__getitem__), detail)
+        sizes = {"/buy": buys.size, "/sell": sells.size, "/selling_cost": costs.size}
+        detail = f"the grids give {pairs * costs.size:,} cells: use coarser steps, as the most is {{most}}"
+        require(limits, "max_policy_cells", pairs * costs.size, max(sizes, key=sizes.__getitem__), detail)
         sell = np.concatenate([sells[first:] for first in firsts])
         return cls(costs.repeat(pairs), np.tile(buys.repeat(counts), costs.size), np.tile(sell, costs.size), pairs)
 

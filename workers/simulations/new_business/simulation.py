@@ -1,12 +1,14 @@
 """The `new-business` kind of simulation: its request, its result and the estimates."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from pydantic import ValidationInfo, model_validator
 
 from lundberg.grid import AmountGrid, expand
 from lundberg.laws import Exponential
+from lundberg.limits import Limits
 from lundberg.model import Model, PoissonArrivals, Premium
 from lundberg.new_business.portfolios import Portfolios
 from lundberg.numerics.arrays import Array
@@ -35,6 +37,16 @@ class NewBusinessSimulationRequest(SimulationRequest, Portfolios):
     """What each sale takes from the surplus, in money."""
     horizon: Positive | None = None
     """The time by which ruin counts, in units of time; without one ruin is ultimate."""
+
+    @model_validator(mode="after")
+    def _check_cells(self, info: ValidationInfo) -> Self:
+        if isinstance(info.context, Limits):
+            self.cells(info.context)
+        return self
+
+    def cells(self, limits: Limits | None = None) -> Cells:
+        sells = np.array([np.inf]) if self.sell is None else expand(self.sell)
+        return Cells.of(expand(self.selling_cost), expand(self.buy), sells, limits)
 
 
 class PolicyCell(Record):
@@ -82,8 +94,7 @@ class NewBusinessSimulation(Simulation[NewBusinessSimulationRequest, NewBusiness
 
     def __init__(self, request: NewBusinessSimulationRequest) -> None:
         super().__init__(request)
-        sells = np.array([np.inf]) if request.sell is None else expand(request.sell)
-        self._cells = Cells.of(expand(request.selling_cost), expand(request.buy), sells)
+        self._cells = request.cells()
         self._sweep = Sweep(request, self._cells, request.capital, request.horizon or math.inf)
         # Choosing among cells flatters the winner, so a second set of paths judges it.
         self._groups = group_count(self._cells.buy.size) if self._cells.pairs > 1 else 0

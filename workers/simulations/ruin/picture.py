@@ -12,7 +12,6 @@ from workers.simulations.ruin.course import MAX_LOG_DISCOUNT, Course, log_discou
 from workers.simulations.ruin.flow import TRACE_WIDTH, run_flow
 from workers.simulations.ruin.tally import COUNT, DEFICIT, TIME
 
-MAX_SAMPLE_PATHS = 100
 # A path keeps its lowest and its highest point in each of this many equal parts of the time shown.
 _PARTS = 200
 _MAX_STEPS = 1e7

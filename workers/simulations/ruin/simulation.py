@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from lundberg.grid import AmountGrid, expand
+from lundberg.limits import AtMost
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array
 from lundberg.result import Notice, Record
@@ -15,7 +16,7 @@ from workers.simulations.base import Simulation, SimulationRequest, SimulationRe
 from workers.simulations.chunks import ChunkPlan
 from workers.simulations.estimates import Estimate
 from workers.simulations.ruin.choice import ESTIMATORS, choose
-from workers.simulations.ruin.picture import MAX_SAMPLE_PATHS, Picture, SamplePath, picture
+from workers.simulations.ruin.picture import Picture, SamplePath, picture
 from workers.simulations.ruin.settled import Settled
 
 
@@ -30,7 +31,7 @@ class RuinSimulationRequest(SimulationRequest):
     estimator: Literal["auto", "crude"] = "auto"
     """`crude` counts ruined paths, and needs a horizon; `auto` uses importance sampling or conditioning where it can
     do better. The result's `method` names the choice."""
-    sample_paths: Annotated[int, Field(strict=True, ge=0, le=MAX_SAMPLE_PATHS), WHOLE] = 0
+    sample_paths: Annotated[int, Field(strict=True, ge=0), WHOLE, AtMost("max_sample_paths")] = 0
     """How many surplus paths to return for a picture. They start from the first capital."""
 
 
