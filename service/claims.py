@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from lundberg.budget import time_budget
 from lundberg.claims.fit import ClaimsFitOptions, ClaimsFitResult, fit_claims
 from lundberg.errors import InputError
 from service.bodies import read_body, validate
+from service.lanes import BUSY, lanes_of
 from service.pointers import pointer
 from service.problems import problem_responses
 from service.rendering import respond
@@ -52,7 +53,8 @@ def install(app: FastAPI, settings: Settings) -> None:
         return respond(result, request)
 
     async def endpoint(request: Request) -> Response:
-        return await run_in_threadpool(answer, await read_body(request), request)
+        body = await read_body(request)
+        return await lanes_of(request).run(partial(answer, body, request), PATH, body)
 
     form = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
     content = {kind: {"schema": _FILE} for kind in _FILE_TYPES} | {"multipart/form-data": {"schema": form}}
@@ -62,7 +64,9 @@ def install(app: FastAPI, settings: Settings) -> None:
         methods=["POST"],
         response_model=ClaimsFitResult,
         response_description="The answer.",
-        responses=problem_responses({413: "The file is too large.", 422: "The file cannot be read as it stands."}),
+        responses=problem_responses(
+            {413: "The file is too large.", 422: "The file cannot be read as it stands.", **BUSY}
+        ),
         operation_id=fit_claims.__name__,
         summary="Claim laws and the arrival rate from a claims file",
         description=fit_claims.__doc__,

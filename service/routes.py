@@ -1,13 +1,9 @@
-"""The one table of synchronous routes. Routing and the OpenAPI document follow from it."""
+"""The one table of synchronous routes. Routing, batches and the OpenAPI document follow from it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
-from starlette.concurrency import run_in_threadpool
-
-from lundberg.budget import time_budget
 from lundberg.capital.aggregate import AggregateRequest, AggregateResult, aggregate_loss
 from lundberg.capital.minimum import MinimumCapitalRequest, MinimumCapitalResult, minimum_capital
 from lundberg.capital.premium import PremiumRequest, PremiumResult, minimum_premium
@@ -27,8 +23,6 @@ from lundberg.ruin.approximations import ApproximationsRequest, ApproximationsRe
 from lundberg.ruin.probability import RuinRequest, RuinResult, ruin_probability
 from lundberg.ruin.target import TargetRequest, TargetResult, reach_target
 from lundberg.spec import Spec
-from service.bodies import documented, parse, read_body
-from service.rendering import respond
 
 
 @dataclass(frozen=True)
@@ -152,32 +146,3 @@ ROUTES = (
         "A portfolio's parameters from a surplus history",
     ),
 )
-
-
-def install(app: FastAPI, seconds: float) -> None:
-    """Serve every route of the table, each call with a time budget of `seconds`."""
-    for route in ROUTES:
-        app.add_api_route(
-            route.path,
-            _endpoint(route, seconds),
-            methods=["POST"],
-            response_model=route.result_type,
-            response_description="The answer.",
-            operation_id=route.function.__name__,
-            summary=route.summary,
-            description=route.function.__doc__,
-            tags=[route.tag],
-            openapi_extra=documented(route.request_type),
-        )
-
-
-def _endpoint(route: Route, seconds: float) -> Callable[[Request], Any]:
-    def answer(raw: bytes, request: Request) -> Response:
-        with time_budget(seconds):
-            result = route.function(parse(route.request_type, raw))
-        return respond(result, request)
-
-    async def endpoint(request: Request) -> Response:
-        return await run_in_threadpool(answer, await read_body(request), request)
-
-    return endpoint

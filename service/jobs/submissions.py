@@ -1,8 +1,8 @@
 """One submission route for each kind of simulation."""
 
-import asyncio
 import inspect
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -12,6 +12,7 @@ from service.access import owner
 from service.bodies import documented, parse, read_body
 from service.jobs.desk import RETRY_LATER, UNAVAILABLE, Prefer, desk_of, store_faults
 from service.jobs.models import Job, job_response
+from service.lanes import lanes_of
 from service.problems import Problem, problem_responses
 from workers.jobs.identity import Submission
 from workers.jobs.store import TooManyJobs
@@ -62,16 +63,20 @@ def _identify(kind: Kind, raw: bytes, asker: str) -> tuple[SimulationRequest, Su
 def _endpoint(kind: Kind) -> Callable[..., Awaitable[Response]]:
     async def submit(request: Request, prefer: Prefer = None) -> Response:
         desk, asker = desk_of(request), owner(request)
-        parsed, submission = await asyncio.to_thread(_identify, kind, await read_body(request), asker)
+        raw, lanes = await read_body(request), lanes_of(request)
+        parsed, submission = await lanes.run(partial(_identify, kind, raw, asker), kind.kind, raw)
         with store_faults():
             job = await desk.store.read(submission.id, asker)
             if job is None or job.is_resumable:
+                # The lanes stop planning that runs too long. With a budget, its plan could differ from a worker's.
+                simulation = await lanes.run(partial(kind, parsed), f"plan {kind.kind}", raw)
                 try:
-                    await desk.store.submit(submission, await asyncio.to_thread(kind, parsed))
+                    await desk.store.submit(submission, simulation)
                 except TooManyJobs:
                     detail = f"you have {desk.settings.max_active_jobs:,} jobs queued or running; wait, or cancel some"
                     raise Problem(429, "Too many jobs", detail, headers=RETRY_LATER) from None
                 job = None
+            request.app.state.metrics.count_submission(is_hit=job is not None)
             wait = desk.patience(prefer)
             if job is None or (job.is_active and wait):
                 job = await desk.get(submission.id, asker, wait)

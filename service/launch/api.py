@@ -1,16 +1,27 @@
 """The API's process."""
 
+import gc
 import socket
+import sys
+import threading
 
 import uvicorn
 
+from lundberg.reinsurance.dynamic.warm_up import warm_up
 from service.app import create_app
 from service.settings import Settings
+
+# How long a computing thread keeps the interpreter from the event loop, which asks for it several times a request.
+_SWITCH_INTERVAL = 0.0005
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Answer requests until SIGTERM, then finish those in hand."""
     app = create_app(settings)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    # Full collections then pass over the modules and schemas, which would stall every request in hand.
+    gc.freeze()
+    threading.Thread(target=warm_up, name="warm-up", daemon=True).start()
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -1,0 +1,59 @@
+"""Serves the table of synchronous routes, singly and in batches."""
+
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
+
+from lundberg.budget import time_budget
+from service import batch, routes
+from service.bodies import documented, parse, read_body
+from service.lanes import BUSY, Lanes, lanes_of
+from service.problems import problem_responses
+from service.rendering import respond
+from service.settings import Settings
+
+Endpoint = Callable[[Request], Coroutine[Any, Any, Response]]
+
+
+class _PlainRoute(APIRoute):
+    """Hands the request straight to the endpoint, which has no parameters for FastAPI to work out."""
+
+    def get_route_handler(self) -> Endpoint:
+        return self.endpoint
+
+
+def install(app: FastAPI, settings: Settings) -> None:
+    """Add the routes, and the lanes in which all the app's computations run."""
+    app.state.lanes = Lanes(settings)
+    for route in routes.ROUTES:
+        app.router.add_api_route(
+            route.path,
+            _endpoint(route, settings.time_budget),
+            methods=["POST"],
+            response_model=route.result_type,
+            response_description="The answer.",
+            responses=problem_responses(BUSY),
+            operation_id=route.function.__name__,
+            summary=route.summary,
+            description=route.function.__doc__,
+            tags=[route.tag],
+            openapi_extra=documented(route.request_type),
+            route_class_override=_PlainRoute,
+        )
+    batch.install(app, settings, routes.ROUTES)
+
+
+def _endpoint(route: routes.Route, seconds: float) -> Endpoint:
+    def answer(raw: bytes, request: Request) -> Response:
+        with time_budget(seconds):
+            result = route.function(parse(route.request_type, raw))
+        return respond(result, request)
+
+    async def endpoint(request: Request) -> Response:
+        raw = await read_body(request)
+        return await lanes_of(request).run(partial(answer, raw, request), route.path, raw)
+
+    return endpoint
