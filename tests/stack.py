@@ -1,4 +1,4 @@
-"""Real processes for tests: a whole `lundberg serve`, or the embedded server alone."""
+"""Real processes for tests: a whole `lundberg serve`, a worker alone, or the embedded server alone."""
 
 import os
 import re
@@ -38,6 +38,18 @@ def environment(**settings):
     inherited.pop("PYTHONDONTWRITEBYTECODE", None)
     given = {f"LUNDBERG_{name.upper()}": str(value) for name, value in settings.items()}
     return inherited | given | {"PYTHONPATH": str(ROOT)}
+
+
+def children(pid):
+    """The command lines of a process's living children, by pid."""
+    listing = subprocess.check_output(["ps", "-A", "-ww", "-o", "pid=,ppid=,stat=,args="], text=True)
+    rows = (line.split(maxsplit=3) for line in listing.splitlines())
+    return {int(row[0]): row[3] for row in rows if int(row[1]) == pid and row[2][0] != "Z"}
+
+
+def pool_of(worker_pid):
+    """The processes of a worker that run chunks."""
+    return [pid for pid, command in children(worker_pid).items() if "warm_up" not in command]
 
 
 class Stack:
@@ -106,6 +118,26 @@ class Stack:
     def _running_log(self):
         assert self.process.poll() is None, self.log.read_text()
         return self.log.read_text()
+
+
+class Worker:
+    """`lundberg worker` with one process, as on another machine."""
+
+    def __init__(self, log, command=COMMAND, **settings):
+        self.log = log
+        with log.open("w") as file:
+            arguments = [*command, "worker", "--workers", "1"]
+            self.process = subprocess.Popen(arguments, env=environment(**settings), stdout=file, stderr=file)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    def chunks_run(self):
+        return self.log.read_text().count("ran a chunk")
 
 
 @contextmanager

@@ -23,7 +23,8 @@ class ToyRequest(SimulationRequest):
     crash_at: int | None = None
     """Kills the whole worker, as a container's memory limit would."""
     gate: str | None = None
-    """Chunks wait until this file exists."""
+    """Chunks wait until this file exists: all of them, or only `gate_at`."""
+    gate_at: int | None = None
     diary: str | None = None
     """A file that gets a line for each chunk started. With one, `die_at` kills only once."""
 
@@ -58,7 +59,7 @@ class Toy(Simulation[ToyRequest, ToyResult]):
             is_repeat = Path(request.diary).read_text().split().count(str(index)) > 1
         if index == request.die_at and not is_repeat:
             os.kill(os.getpid(), signal.SIGKILL)
-        while request.gate and not os.path.exists(request.gate):
+        while request.gate and request.gate_at in (None, index) and not os.path.exists(request.gate):
             time.sleep(0.01)
         if index == request.refuse_at:
             raise InputError("/refuse_at", "was reached")

@@ -1,0 +1,87 @@
+"""Faults that reach beyond one job. tests/service/launch/test_serve.py kills each process in turn."""
+
+import os
+import signal
+import time
+
+import pytest
+
+from tests.stack import TOY_COMMAND, Stack, eventually, pool_of
+from tests.toy import undisturbed
+from workers.jobs.layout import job_key
+
+
+@pytest.fixture(scope="module")
+def victim(tmp_path_factory):
+    with Stack(tmp_path_factory.mktemp("faults"), TOY_COMMAND, lease=1, max_attempts=3) as running:
+        yield running
+
+
+def test_killing_everything_at_once_repeats_no_finished_chunk_and_counts_none_twice(victim, tmp_path):
+    diary = tmp_path / "diary"
+    body = {"paths": 60, "pause": 0.01, "diary": str(diary), "gate": str(tmp_path / "gate"), "gate_at": 40}
+    job = victim.submit("toy", body)
+    finished = round(60 * eventually(lambda: (progress := victim.job(job)["progress"]) > 0.2 and progress))
+    parts = [victim.pid(child) for child in ("job store", "API", "worker")]
+    for pid in [*pool_of(victim.pid("worker")), *parts, victim.process.pid]:
+        os.kill(pid, signal.SIGKILL)
+    victim.process.wait()
+    before = len(diary.read_text().split())
+    (tmp_path / "gate").touch()
+    victim.start()
+
+    assert victim.job(job, wait=60)["result"] == undisturbed(body)
+    assert min(map(int, diary.read_text().split()[before:])) >= finished
+    assert victim.redis.hmget("lundberg:totals", "chunks", "succeeded") == [b"60", b"1"]
+
+
+def test_a_store_that_refuses_new_jobs_keeps_room_for_accepted_ones(victim, tmp_path):
+    body = {"paths": 20, "gate": str(tmp_path / "gate")}
+    job = victim.submit("toy", body)
+    victim.redis.setrange("ballast", 2**24, "x")
+    victim.redis.config_set("maxmemory", round(victim.redis.info("memory")["used_memory"] / 0.93))
+    try:
+        refusal = victim.client.post("/v1/simulations/toy", json={"paths": 2})
+        assert (refusal.status_code, refusal.headers["Retry-After"]) == (503, "5")
+        assert "is full" in refusal.json()["detail"]
+        (tmp_path / "gate").touch()
+        assert victim.job(job, wait=60)["result"] == undisturbed(body)
+    finally:
+        victim.redis.config_set("maxmemory", 0)
+        victim.redis.delete("ballast")
+
+
+@pytest.mark.parametrize("fault", ["frozen", "full"])
+def test_a_running_job_goes_on_once_the_store_recovers(victim, tmp_path, fault):
+    body = {"paths": 20, "gate": str(tmp_path / "gate")}
+    job, store = victim.submit("toy", body), victim.pid("job store")
+    eventually(lambda: victim.job(job)["status"] == "running")
+    before = victim.log.read_text().count("left to the reconciler")
+    if fault == "frozen":
+        os.kill(store, signal.SIGSTOP)
+    else:
+        victim.redis.config_set("maxmemory", 1)
+    try:
+        (tmp_path / "gate").touch()
+        eventually(lambda: victim.log.read_text().count("left to the reconciler") > before)
+    finally:
+        os.kill(store, signal.SIGCONT)
+        victim.redis.config_set("maxmemory", 0)
+    assert victim.job(job, wait=60)["result"] == undisturbed(body)
+
+
+def test_a_chunk_that_kills_the_whole_worker_fails_its_job_and_not_its_neighbour(victim, tmp_path):
+    """The neighbour's one slow chunk is in hand at the deaths, and would lose its last attempt with the culprit's."""
+    slow = {"paths": 2, "gate": str(tmp_path / "gate"), "gate_at": 0}
+    neighbour = victim.submit("toy", slow)
+
+    def attempts(job):
+        return int(victim.redis.hget(job_key(job["id"]), "tries:0") or 0)
+
+    eventually(lambda: attempts(neighbour))
+    culprit = victim.submit("toy", {"paths": 2, "pause": 0.2, "crash_at": 0})
+    eventually(lambda: attempts(neighbour) == 3 or victim.job(culprit)["status"] == "failed", timeout=120)
+    time.sleep(1)  # Room for the culprit to strike, if it is let in.
+    (tmp_path / "gate").touch()
+    assert victim.job(neighbour, wait=60)["result"] == undisturbed(slow)
+    assert "Chunk 0 lost its worker 3 times" in victim.job(culprit, wait=60)["problem"]["detail"]
