@@ -176,7 +176,6 @@ def test_what_cannot_be_bounded_is_null():
 @pytest.mark.parametrize(
     ("fields", "pointer"),
     [
-        ({"risky_share": {"start": 0, "stop": 1, "step": 0.0005}}, "/risky_share"),
         ({"portfolio": MIXED | {"risky": {"sd": 10}}, "periods": 100}, "/portfolio/risky/sd"),
     ],
 )

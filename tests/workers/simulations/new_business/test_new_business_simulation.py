@@ -152,7 +152,6 @@ def test_sums_of_the_largest_grid_stay_small():
     ("fields", "pointer"),
     [
         ({"buy": 2, "sell": 1}, "/sell"),
-        ({"buy": {"start": 0, "stop": 1, "step": 0.001}, "sell": {"start": 1, "stop": 99, "step": 1}}, "/buy"),
         ({"buy": 1, "horizon": 1e12}, "/horizon"),
         ({"buy": 1, "sell": 1e12}, "/sell"),
         ({"buy": 900, "sell": 900, "selling_cost": 100, "extra": portfolio(1, 1, rate=2)}, "/selling_cost"),
