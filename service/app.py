@@ -6,8 +6,9 @@ from fastapi import FastAPI, Request
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from service import claims, jobs, openapi, problems, routes
+from service import access, claims, endpoints, jobs, metrics, openapi, problems
 from service.settings import Settings
+from service.tracing import Tracing
 
 DESCRIPTION = """Ruin probabilities and capital for an insurer's surplus.
 
@@ -28,9 +29,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.state.settings = settings
     problems.install(app)
-    routes.install(app, settings.time_budget)
+    endpoints.install(app, settings)
     claims.install(app, settings)
     jobs.install(app, settings)
+    metrics.install(app)
+    access.install(app, settings.api_keys)
+    app.add_middleware(Tracing, app.state.metrics)  # Added last, so it sees the refusals of the rest.
     openapi.install(app)
     app.add_route("/", _home, include_in_schema=False)
     return app

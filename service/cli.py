@@ -1,6 +1,7 @@
 """The `lundberg` command. Each subcommand imports what it needs, so that the supervisor stays small."""
 
-import logging
+import os
+import signal
 import socket
 import sys
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 
+from service import logs
+from service.keys import split_keys
 from service.launch import LaunchError
 from service.launch import serve as launcher
 from service.settings import Settings
@@ -31,7 +34,7 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Processes that run sim
 @app.command()
 def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run the API, the workers and, unless LUNDBERG_REDIS_URL is set, an embedded job store."""
-    launcher.serve(_settings(data_dir=data_dir, workers=workers), host, port)
+    launcher.serve(_set_up(data_dir=data_dir, workers=workers), host, port)
 
 
 @app.command()
@@ -42,8 +45,14 @@ def api(
     fd: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run the API alone, against the Redis at LUNDBERG_REDIS_URL."""
-    settings = _settings(data_dir=data_dir)
-    listener = launcher.listen(host, port) if fd is None else socket.socket(fileno=fd)
+    settings = _set_up(data_dir=data_dir)
+    if fd is None:
+        listener = launcher.listen(host, port)
+        launcher.warn_if_open(settings, listener)
+    else:
+        listener = socket.socket(fileno=fd)
+    # uvicorn raises the signal again once it has drained, which would make a clean stop look like a kill.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     from service.launch.api import run_api
 
     run_api(settings, listener)
@@ -52,23 +61,29 @@ def api(
 @app.command()
 def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run workers alone, against the Redis at LUNDBERG_REDIS_URL."""
-    settings = _settings(data_dir=data_dir, workers=workers)
+    settings = _set_up(data_dir=data_dir, workers=workers)
     from workers.jobs.worker import run_worker
 
+    # Celery writes its banners straight to standard output, where they would come between the records of the log.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     raise typer.Exit(run_worker(settings))
 
 
-def _settings(**options: Any) -> Settings:
-    """The environment's settings, with the options that were given on top."""
+def _set_up(**options: Any) -> Settings:
+    """Start the log, and return the environment's settings with the options that were given on top."""
     try:
-        return Settings(**{name: value for name, value in options.items() if value is not None})
+        settings = Settings(**{name: value for name, value in options.items() if value is not None})
+        log_settings, keys = logs.LogSettings(), split_keys(settings.api_keys)
     except ValidationError as error:
         faults = [f"LUNDBERG_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()]
-        raise LaunchError("; ".join(faults)) from None
+        raise LaunchError("; ".join(faults).replace("Value error, ", "")) from None
+    except ValueError as error:
+        raise LaunchError(str(error)) from None
+    logs.configure(log_settings, [*keys, *logs.passwords_in(settings.redis_url or "")])
+    return settings
 
 
 def main() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     try:
         app(prog_name="lundberg")
     except LaunchError as error:

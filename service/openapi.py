@@ -11,6 +11,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from service.access import needs_key
 from service.bodies import REQUEST_TYPE_KEY, REQUEST_TYPES
 from service.problems import ProblemBody, problem_responses
 
@@ -40,7 +41,20 @@ def _build(app: FastAPI) -> dict[str, Any]:
             operation["responses"]["422"] = problem_responses({422: "A parameter is not valid."})[422]
     unused = {"HTTPValidationError", "ValidationError"}
     document["components"]["schemas"] = {name: schemas[name] for name in sorted(schemas.keys() - unused)}
+    _declare_keys(document)
     return document
+
+
+def _declare_keys(document: dict[str, Any]) -> None:
+    """The key is declared optional, so that one document describes a service with keys and one without."""
+    scheme = {"type": "http", "scheme": "bearer", "description": "Needed if the service has `LUNDBERG_API_KEYS` set."}
+    document["components"]["securitySchemes"] = {"apiKey": scheme}
+    refusal = problem_responses({401: "The service has API keys, and the request has none of them."})[401]
+    refusal["headers"] = {"WWW-Authenticate": {"description": "The Bearer challenge.", "schema": {"type": "string"}}}
+    for path, item in document["paths"].items():
+        for operation in item.values() if needs_key(path) else ():
+            operation["security"] = [{"apiKey": []}, {}]
+            operation["responses"]["401"] = refusal
 
 
 def _link_requests(operations: list[dict[str, Any]]) -> dict[str, Any]:

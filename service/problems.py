@@ -10,6 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
 from lundberg.errors import InputError
+from service.logs import request_id
 from service.wording import explain, printable, suggestion
 
 MEDIA_TYPE = "application/problem+json"
@@ -80,7 +81,8 @@ def as_problem(error: Exception) -> Problem:
         return error
     if isinstance(error, InputError):
         return invalid([error])
-    return Problem(500, "Internal error", "the service failed on this request; the cause is in its log")
+    where = f"its log under request id {current}" if (current := request_id.get()) else "its log"
+    return Problem(500, "Internal error", f"the service failed on this request; the cause is in {where}")
 
 
 def problem_responses(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:

@@ -54,6 +54,7 @@ class JobPage(Record):
 
 def job_response(job: StoredJob, request: Request, status: int = 200) -> Response:
     """A `Job`. The stored documents are spliced in unparsed, as a request may hold a million numbers."""
+    request.scope["job_id"] = job.id  # For the request's line in the log.
     pieces = [JobSummary.of(job).model_dump_json().encode()[:-1]]
     for name, document in job.documents.items():
         pieces += [f',"{name}":'.encode(), document or b"null"]

@@ -1,5 +1,6 @@
 """Everything on one machine: the job store, the API and a worker."""
 
+import ipaddress
 import logging
 import os
 import socket
@@ -8,7 +9,7 @@ import sys
 from service.launch import LaunchError
 from service.launch.supervisor import Child, supervise
 from service.launch.valkey import embedded_server
-from workers.settings import WorkerSettings
+from service.settings import Settings
 
 logger = logging.getLogger(__name__)
 
@@ -27,13 +28,27 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def serve(settings: WorkerSettings, host: str, port: int) -> None:
-    """The supervisor holds the port, so connections wait rather than fail while the API restarts."""
+def warn_if_open(settings: Settings, listener: socket.socket) -> None:
+    if settings.api_keys is not None:
+        return
+    if os.environ.get("LUNDBERG_API_KEYS") == "":
+        logger.warning("LUNDBERG_API_KEYS is empty, so the service asks for no key")
+    if not ipaddress.ip_address(address := listener.getsockname()[0]).is_loopback:
+        logger.warning(
+            "bound to %s with no API keys: anyone who can reach the port can run, read and cancel jobs; "
+            "set LUNDBERG_API_KEYS",
+            address,
+        )
+
+
+def serve(settings: Settings, host: str, port: int) -> None:
+    """The supervisor holds the port until it stops, so connections wait rather than fail while the API restarts."""
     store = [] if settings.redis_url else [embedded_server(settings)]
     environment = os.environ | {
         "LUNDBERG_DATA_DIR": str(settings.data_dir.expanduser().resolve()),
         "LUNDBERG_WORKERS": str(settings.workers),
     }
     with listen(host, port) as listener:
+        warn_if_open(settings, listener)
         api = Child("API", [*COMMAND, "api", "--fd", str(listener.fileno())], environment, [listener.fileno()])
-        supervise([store, [api, Child("worker", [*COMMAND, "worker"], environment)]])
+        supervise([store, [api, Child("worker", [*COMMAND, "worker"], environment)]], on_stop=listener.close)

@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -41,6 +41,8 @@ class Child:
     command: Sequence[str]
     environment: Mapping[str, str] | None = None
     descriptors: Sequence[int] = ()
+    is_relayed: bool = False
+    """Whether its standard output is a log in a format of its own, to be passed on in ours."""
 
     def __post_init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -51,6 +53,7 @@ class Child:
     def tend(self) -> None:
         """Start the process if it is due, or schedule a restart if it has died."""
         now = time.monotonic()
+        self._relay()
         if self._process is None:
             if now >= self._due:
                 self._start()
@@ -82,21 +85,32 @@ class Child:
             env=self.environment,
             pass_fds=self.descriptors,
             stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE if self.is_relayed else None,
             start_new_session=True,
             preexec_fn=lambda: _die_with(parent),
         )
+        if self._process.stdout:
+            os.set_blocking(self._process.stdout.fileno(), False)
         self._started = time.monotonic()
         logger.info("started the %s, pid %d", self.name, self._process.pid)
+
+    def _relay(self) -> None:
+        if self._process and self._process.stdout and (output := self._process.stdout.read()):
+            for line in filter(None, output.decode(errors="replace").splitlines()):
+                logger.warning("the %s says: %s", self.name, line)
 
     def _sweep(self) -> None:
         assert self._process
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
+        self._relay()
+        if self._process.stdout:
+            self._process.stdout.close()
         self._process = None
 
 
-def supervise(stages: Sequence[Sequence[Child]]) -> None:
+def supervise(stages: Sequence[Sequence[Child]], on_stop: Callable[[], None]) -> None:
     """Keep the children running until told to stop. Then stop the stages, last first, each with time to drain."""
     received: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -109,6 +123,7 @@ def supervise(stages: Sequence[Sequence[Child]]) -> None:
                     child.tend()
             time.sleep(_TICK)
     finally:
+        on_stop()
         logger.info("stopping")
         for stage in reversed(stages):
             deadline = time.monotonic() + _GRACE

@@ -46,7 +46,7 @@ def embedded_server(settings: WorkerSettings) -> Child:
             _make_private(socket_folder)
     except OSError as error:
         raise LaunchError(f"cannot keep data in {folder}: {error.strerror}; choose another --data-dir") from None
-    return Child("job store", valkey_command(settings), descriptors=[lock])
+    return Child("job store", valkey_command(settings), descriptors=[lock], is_relayed=True)
 
 
 def _lock(folder: Path) -> int:

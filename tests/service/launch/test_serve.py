@@ -1,8 +1,10 @@
+import json
+import math
 import os
 import signal
+import socket
 import subprocess
-import time
-from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPResponse
 
 import pytest
 
@@ -116,13 +118,39 @@ def test_a_second_server_on_the_same_folder_or_port_is_refused(victim, tmp_path)
         assert message in second.stderr and "Traceback" not in second.stderr
 
 
-def test_sigterm_answers_waiting_clients_and_leaves_no_process(victim):
+def sent(stack, head):
+    connection = socket.create_connection(("127.0.0.1", stack.port), timeout=30)
+    connection.sendall(head.encode())
+    return connection
+
+
+def answer(connection):
+    with HTTPResponse(connection) as response:
+        response.begin()
+        assert response.status == 200
+        return json.load(response)
+
+
+def is_refused(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_sigterm_finishes_requests_in_hand_refuses_new_ones_and_leaves_no_process(victim):
     job = victim.submit("toy", {"paths": 10_000, "pause": 0.1})
     eventually(lambda: victim.job(job)["progress"])
     groups = groups_of(victim)
-    with ThreadPoolExecutor() as pool:
-        waiting = pool.submit(victim.job, job, wait=60)
-        time.sleep(0.3)
-        assert victim.stop() == 0
-        assert waiting.result()["status"] == "running"
+    body = json.dumps(RUIN).encode()
+    wait = f"GET /v1/jobs/{job['id']} HTTP/1.1\r\nHost: test\r\nPrefer: wait=60\r\n\r\n"
+    upload = f"POST /v1/ruin/probability HTTP/1.1\r\nHost: test\r\nContent-Length: {len(body)}\r\n\r\n"
+    with sent(victim, wait) as waiting, sent(victim, upload) as uploading:
+        assert victim.job(job)["status"] == "running"  # Sent later, so the API has the other two in hand.
+        victim.process.terminate()
+        assert answer(waiting)["status"] == "running"
+        eventually(lambda: is_refused(victim.port), timeout=10)
+        uploading.sendall(body)
+        assert answer(uploading)["points"][0]["ruin_probability"] == pytest.approx(math.exp(-1 / 11) / 1.1)
+    assert victim.stop() == 0
     eventually(lambda: not survivors(groups), timeout=5)
+    records = [json.loads(line) for line in victim.log.read_text().splitlines()]
+    assert any(record["message"].startswith("the job store says") for record in records)
