@@ -1,11 +1,11 @@
 """A surplus process: claims, their arrivals, the premium and any reinsurance."""
 
 import math
-from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from lundberg.caching import cached_property
 from lundberg.errors import InputError, within
 from lundberg.laws import ClaimLaw, Constant, Exponential, Law
 from lundberg.limits import AtMost

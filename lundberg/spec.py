@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from lundberg.caching import cached_property
 from lundberg.errors import InputError
 
 # Squares and cubes of inputs, and ratios of them, must stay inside floating point.
@@ -30,7 +31,12 @@ class Spec(BaseModel):
     """A frozen, validated part of a request. Unknown fields, NaN and infinity are refused."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, serialize_by_alias=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        serialize_by_alias=True,
+        ignored_types=(cached_property,),
     )
 
     def __eq__(self, other: object) -> bool:

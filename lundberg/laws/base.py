@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from lundberg.caching import cached_property
 from lundberg.numerics.arrays import Array
 from lundberg.numerics.roots import least_point
 

@@ -2,13 +2,13 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
+from lundberg.caching import cached_property
 from lundberg.laws.base import Phases
 from lundberg.laws.continuous import ContinuousLaw
 from lundberg.numerics.arrays import Array
