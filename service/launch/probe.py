@@ -23,10 +23,7 @@ def api_fault(check: str) -> str | None:
 
 
 def worker_fault() -> str | None:
-    """Asks Redis about the clients at this container's address, so that a worker elsewhere cannot hide a dead one.
-
-    A sound worker has one connection that waits for chunks, and one on which it announces itself several times a lease.
-    """
+    """Judges only the Redis clients at this container's address, so that a worker elsewhere cannot hide a dead one."""
     # Imported here, because the API's check needs only the standard library.
     from redis import RedisError
 
@@ -40,11 +37,16 @@ def worker_fault() -> str | None:
             clients: Any = store.client_list()
     except RedisError as error:
         return f"Redis does not answer: {error}"
-    local = [client for client in clients if _host(client) == _host(own)]
-    if not any(client["cmd"] == "brpop" for client in local):
+    return connections_fault([client for client in clients if _host(client) == _host(own)], settings.lease)
+
+
+def connections_fault(clients: list[dict[str, str]], lease: float) -> str | None:
+    """A sound worker waits for chunks on one connection, and announces itself several times a lease on another."""
+    if not any(client["cmd"] == "brpop" for client in clients):
         return "no worker at this address takes chunks"
-    if not any(client["cmd"] == "evalsha" and int(client["idle"]) <= settings.lease + 1 for client in local):
-        return f"the worker at this address has been silent for over {settings.lease:g} s"
+    # Redis counts idle time in whole seconds.
+    if not any(client["cmd"] == "evalsha" and int(client["idle"]) <= lease + 1 for client in clients):
+        return f"the worker at this address has been silent for over {lease:g} s"
     return None
 
 
