@@ -2,6 +2,7 @@
 
 import json
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,11 @@ from service.problems import ProblemBody, problem_responses
 
 def install(app: FastAPI) -> None:
     """Have the app build its document here, once, on first use."""
+    building = threading.Lock()
 
     def openapi() -> dict[str, Any]:
-        app.openapi_schema = app.openapi_schema or _build(app)
+        with building:
+            app.openapi_schema = app.openapi_schema or _build(app)
         return app.openapi_schema
 
     app.openapi = openapi  # type: ignore[method-assign]

@@ -1,5 +1,6 @@
 """Errors as RFC 9457 problem documents."""
 
+import asyncio
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -99,7 +100,8 @@ def install(app: FastAPI) -> None:
 
 async def _handle(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
-        error = _routing_problem(request, error)
+        # The first of these builds the OpenAPI document, which takes too long for the event loop.
+        error = await asyncio.to_thread(_routing_problem, request, error)
     elif isinstance(error, RequestValidationError):
         # Bodies are parsed elsewhere, so these are parameters: ("query", name), ("path", name) and the like.
         error = invalid([InputError(f"/{fault['loc'][-1]}", explain(fault)) for fault in error.errors()])

@@ -130,9 +130,10 @@ def test_the_openapi_document_is_whole(app):
     names = set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps(document)))
     assert names == set(document["components"]["schemas"])
     assert document["components"]["schemas"]["Gamma"]["required"] == ["family", "shape"]
-    for item in document["paths"].values():
+    for path, item in document["paths"].items():
         if post := item.get("post"):
-            assert "$ref" in post["requestBody"]["content"]["application/json"]["schema"]
+            if path != "/v1/claims/fit":  # Its body is a file.
+                assert "$ref" in post["requestBody"]["content"]["application/json"]["schema"]
             assert list(post["responses"]["422"]["content"]) == ["application/problem+json"]
 
 
