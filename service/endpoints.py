@@ -6,6 +6,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
+from starlette.types import Receive, Scope, Send
 
 from lundberg.budget import time_budget
 from service import batch, routes
@@ -19,10 +20,16 @@ Endpoint = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
 class _PlainRoute(APIRoute):
-    """Hands the request straight to the endpoint, which has no parameters for FastAPI to work out."""
+    """Hands the request straight to the endpoint, which has no parameters or dependencies for FastAPI to work out."""
 
-    def get_route_handler(self) -> Endpoint:
-        return self.endpoint
+    def __init__(self, path: str, endpoint: Endpoint, **options: Any) -> None:
+        super().__init__(path, endpoint, **options)
+
+        async def app(scope: Scope, receive: Receive, send: Send) -> None:
+            response = await endpoint(Request(scope, receive, send))
+            await response(scope, receive, send)
+
+        self.app = app
 
 
 def install(app: FastAPI, settings: Settings) -> None:

@@ -9,6 +9,7 @@ Which lane a call starts in depends on how the last call of its shape went. A wr
 import asyncio
 import contextvars
 import logging
+import sys
 import threading
 import time
 from collections import OrderedDict, deque
@@ -35,6 +36,9 @@ _MOST_ASIDE = 4
 # Merely reading a larger body takes much of a slice.
 _LARGE_BODY = 2**18
 _MOST_SHAPES = 4096
+# How long a thread may keep the interpreter from the event loop, which asks for it several times a request.
+# Quick calls alone run faster in long turns.
+_LONG_TURN, _SHORT_TURN = 0.005, 0.0005
 
 T = TypeVar("T")
 
@@ -63,9 +67,8 @@ class _Call:
     work: Callable[[], Any]
     shape: int
     lane: _Lane
-    answer: asyncio.Future[Any]
+    answer: asyncio.Future[Any] | None
     context: contextvars.Context
-    timer: asyncio.TimerHandle | None = None
     since: float = 0.0
     """When it began to wait or, if it is running, to run."""
     is_running: bool = False
@@ -84,6 +87,8 @@ class Lanes:
         self._lock = threading.Lock()
         self._handed: SimpleQueue[_Call] = SimpleQueue()
         self._idle_threads = 0
+        self._awaited: set[_Call] = set()
+        self._watcher: asyncio.AbstractEventLoop | None = None
 
     async def run(self, work: Callable[[], T], label: str, body: bytes) -> T:
         """What `work` returns or raises, or a 503 Problem. It may be stopped and run again, so it must be pure.
@@ -94,20 +99,31 @@ class Lanes:
         is_large = len(body) > _LARGE_BODY
         shape = 0 if is_large else hash((label, body.translate(None, b"0123456789.-")))
         lane = self._heavy if is_large else self._first_lanes.get(shape, self._unknown)
-        call = _Call(work, shape, lane, loop.create_future(), contextvars.copy_context())
+        answer: asyncio.Future[T] = loop.create_future()
+        call = _Call(work, shape, lane, answer, contextvars.copy_context())
         with self._lock:
             self._enter(call, lane)
-        call.timer = loop.call_later(_LOOK_EVERY, self._look, call)
+        self._awaited.add(call)
+        if self._watcher is not loop:
+            self._watch(loop)
         try:
-            answer: T = await call.answer
-            return answer
+            return await answer
         finally:
-            call.timer.cancel()
+            self._awaited.remove(call)
             if not call.is_over:
                 with self._lock:
                     self._drop(call)
-            # An exception's traceback leads back to the call; without the cycle, its arrays are freed at once.
-            del call
+            # An exception's traceback leads back to the future; without that cycle, its arrays are freed at once.
+            call.answer = None
+            del answer
+
+    def _watch(self, loop: asyncio.AbstractEventLoop) -> None:
+        """One timer serves all calls, and lapses when there are none."""
+        self._watcher = loop if self._awaited else None
+        if self._watcher:
+            loop.call_later(_LOOK_EVERY, self._watch, loop)
+        for call in list(self._awaited):
+            self._look(call)
 
     def _look(self, call: _Call) -> None:
         """On the event loop: end a wait or a run that is too long, and clear a first lane."""
@@ -122,11 +138,10 @@ class Lanes:
                 logger.warning("gave up on a call after %.1f s", elapsed)
                 self._drop(call)
                 detail = f"the computation did not end within {limit:g} s; ask for fewer points or a looser tolerance"
-                _settle(call.answer, None, unavailable("Out of time", detail))
+                _answer(call, None, unavailable("Out of time", detail))
             elif call.is_running and elapsed > _LOOK_EVERY and self._is_first(call.lane) and self._aside.has_room:
                 self._remember(call, self._suspect)
                 self._move(call, self._aside)
-        call.timer = call.answer.get_loop().call_later(_LOOK_EVERY, self._look, call)
 
     def _serve(self) -> None:
         while True:
@@ -154,12 +169,14 @@ class Lanes:
                 _answer(call, call.work(), None)
         except _Unwind:
             is_unwound = True
+        except StopIteration as error:  # No future takes one.
+            _answer(call, None, RuntimeError(repr(error)).with_traceback(error.__traceback__))
         except Exception as error:
             _answer(call, None, error)
-        is_quick = time.thread_time() - began <= SLICE
+        is_quick = time.monotonic() - call.since <= SLICE or time.thread_time() - began <= SLICE
         with self._lock:
             lane = call.lane
-            lane.running -= 1
+            self._count(lane, -1)
             call.is_running = False
             if not is_unwound:
                 self._remember(call, self._quick if is_quick else self._suspect)
@@ -189,7 +206,7 @@ class Lanes:
                 self._suspect.waiting.append(call)
                 self._fill(self._suspect)
                 continue
-            lane.running += 1
+            self._count(lane, 1)
             call.is_running, call.since = True, time.monotonic()
             return call
         return None
@@ -204,9 +221,15 @@ class Lanes:
 
     def _move(self, call: _Call, lane: _Lane) -> None:
         left, call.lane = call.lane, lane
-        left.running -= 1
-        lane.running += 1
+        self._count(left, -1)
+        self._count(lane, 1)
         self._fill(left)
+
+    def _count(self, lane: _Lane, change: int) -> None:
+        lane.running += change
+        if lane is not self._quick:
+            is_crowded = any(other.running for other in (self._unknown, self._suspect, self._aside, self._heavy))
+            sys.setswitchinterval(_SHORT_TURN if is_crowded else _LONG_TURN)
 
     def _drop(self, call: _Call) -> None:
         """A running call keeps its place until it ends or reaches a checkpoint."""
@@ -235,8 +258,9 @@ class Lanes:
 def _answer(call: _Call, value: Any, error: Exception | None) -> None:
     """From any thread."""
     call.is_over = True
-    with suppress(RuntimeError):  # The loop has closed.
-        call.answer.get_loop().call_soon_threadsafe(_settle, call.answer, value, error)
+    if answer := call.answer:
+        with suppress(RuntimeError):  # The loop has closed.
+            answer.get_loop().call_soon_threadsafe(_settle, answer, value, error)
 
 
 def _settle(answer: asyncio.Future[Any], value: Any, error: Exception | None) -> None:

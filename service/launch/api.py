@@ -2,7 +2,6 @@
 
 import gc
 import socket
-import sys
 import threading
 
 import uvicorn
@@ -11,14 +10,10 @@ from lundberg.reinsurance.dynamic.warm_up import warm_up
 from service.app import create_app
 from service.settings import Settings
 
-# How long a computing thread keeps the interpreter from the event loop, which asks for it several times a request.
-_SWITCH_INTERVAL = 0.0005
-
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Answer requests until SIGTERM, then finish those in hand."""
     app = create_app(settings)
-    sys.setswitchinterval(_SWITCH_INTERVAL)
     # Full collections then pass over the modules and schemas, which would stall every request in hand.
     gc.freeze()
     threading.Thread(target=warm_up, name="warm-up", daemon=True).start()
@@ -28,5 +23,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
             app.state.jobs.release_waiters()
             await super().shutdown(sockets)
 
-    config = uvicorn.Config(app, log_config=None, log_level="warning", access_log=False, timeout_graceful_shutdown=15)
+    config = uvicorn.Config(
+        app, log_config=None, log_level="warning", access_log=False, server_header=False, timeout_graceful_shutdown=15
+    )
     Server(config).run([listener])

@@ -14,7 +14,7 @@ def example(path):
 
 
 def test_examples_and_routes_match_one_to_one():
-    paths = {route.path for route in ROUTES} | {f"/v1/simulations/{kind}" for kind in SIMULATIONS}
+    paths = {"/v1/batch", *(route.path for route in ROUTES)} | {f"/v1/simulations/{kind}" for kind in SIMULATIONS}
     assert {f"/v1/{file.relative_to(EXAMPLES).with_suffix('')}" for file in EXAMPLES.rglob("*.json")} == paths
 
 
