@@ -58,6 +58,8 @@ def _cases() -> Iterator[tuple[str, Callable[[], object]]]:
     yield "1,000,001 empirical values of 17 digits", _ruin(empirical, items=b"12345.678901234567", count=1_000_001)
     yield "16 laws of a million values", _ruin(_mixture(empirical, 16), items=b"1", count=10**6)
     yield "a million grid points of 17 digits", _ruin(capital="…", items=b"12345.678901234567", count=10**6)
+    sound = _ruin(empirical, grid | {"stop": 1e15}, b"12345.678901234567", 10**6)
+    yield "an endless range beside a million sound values", sound
     yield "11 million empty objects", _ruin(capital="…", items=b"{}")
     yield "8 million strings", _ruin(capital="…", items=b'"a"')
     yield "a range of 1e15 points", _ruin(capital=grid | {"stop": 1e15})

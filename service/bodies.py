@@ -21,6 +21,7 @@ from service.wording import explain, printable, quote
 MAX_DEPTH = 64
 MAX_ERRORS = 20
 MAX_FIELDS = 1000
+_SCALARS = {float, int, bool, type(None)}
 
 RequestT = TypeVar("RequestT", bound=BaseModel)
 
@@ -167,9 +168,9 @@ def _check(value: Any, path: tuple[Step, ...]) -> None:
                 _check(key, (*path, key))
             if not isinstance(member, float | int):
                 _check(member, (*path, key))
-    elif isinstance(value, list) and not set(map(type, value)) <= {float, int, bool, type(None)}:
+    elif isinstance(value, list) and not set(map(type, value)) <= _SCALARS:
         for index, item in enumerate(value):
-            if not (isinstance(item, str) and item.isascii()):
+            if type(item) not in _SCALARS and not (isinstance(item, str) and item.isascii()):
                 _check(item, (*path, index))
     elif isinstance(value, str) and not value.isascii() and printable(value) != value:
         raise InputError(pointer(path), "is not valid Unicode: it holds half of a surrogate pair")

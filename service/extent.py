@@ -55,9 +55,11 @@ def measure(raw: bytes, limits: Limits, max_depth: int) -> Measured:
             stack[-1].commas += commas
         elif parts or mark in b"]}":
             break
-        if commas >= longest and previous == ord("[") and mark == ord("]"):
-            detail = f"holds {commas + 1:,} items, and no list may hold more than {longest:,}"
-            fault = fault or InputError(_place(stack[:-1]), f"{detail} (LUNDBERG_MAX_EMPIRICAL_VALUES)")
+        if stack and stack[-1].is_list and stack[-1].commas >= longest:
+            detail = f"no list may hold more than {longest:,} items (LUNDBERG_MAX_EMPIRICAL_VALUES)"
+            fault = fault or InputError(_place(stack[:-1]), detail)
+            if previous != ord("[") or mark != ord("]"):  # Not all numbers.
+                raise fault
             pieces += [raw[copied:position], b"0," * longest + b"0"]
             copied, commas = start, longest
         values += commas

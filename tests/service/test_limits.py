@@ -165,6 +165,7 @@ EMPIRICAL = {"family": "empirical", "values": "..."}
         (lambda: filled(ruin("..."), b'"ab"', 500_000), "/capital", "BODY_PARTS"),
         (lambda: ("ruin/probability", b'{"capital": [' + b"1.5," * 500_000), "/capital", "BODY_VALUES"),
         (lambda: ("ruin/probability", b'{"a": [' + b"1.5," * 500_000 + b"1]} {}"), "/a", "EMPIRICAL_VALUES"),
+        (lambda: ("ruin/probability", b'{"a": [[], ' + b"1.5," * 40_000 + b"1]}"), "/a", "EMPIRICAL_VALUES"),
         (lambda: ruin(up_to(1e15)), "/capital/step", "GRID_POINTS"),
         (
             lambda: example("simulations/new-business", buy=up_to(2000), sell=up_to(2000), selling_cost=up_to(2000)),
