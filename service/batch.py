@@ -15,9 +15,11 @@ from pydantic_core import to_json
 
 from lundberg.budget import time_budget
 from lundberg.errors import InputError
+from lundberg.limits import current_limits
 from lundberg.result import Record
 from lundberg.spec import Spec
 from service.bodies import documented, parse, read_body, validate
+from service.extent import measure
 from service.lanes import BUSY, lanes_of, unavailable
 from service.problems import Problem, as_problem, invalid, problem_responses
 from service.routes import Route
@@ -28,6 +30,8 @@ logger = logging.getLogger(__name__)
 
 PATH = "/v1/batch"
 
+# Far beyond the depth of one request, so that an item nested too deeply fails alone.
+_DEEPEST = 500
 _SPACE = r"[ \t\r\n]*"
 _OPENING = re.compile(_SPACE.join(["", r"\{", '"requests"', ":", r"\[", ""]))
 _COMMA = re.compile(f"{_SPACE},{_SPACE}")
@@ -112,6 +116,7 @@ def _split(raw: bytes, most: int) -> list[bytes]:
     """The text of each item, unchecked, so that a fault in one is its own. Reading stops at one item too many."""
     with suppress(json.JSONDecodeError, UnicodeError, RecursionError):
         text = raw.decode(json.detect_encoding(raw))
+        measure(text.encode(), current_limits(), _DEEPEST)
         # Numbers are only stepped over here.
         scan = json.JSONDecoder(parse_int=bool, parse_float=bool).raw_decode
         items: list[bytes] = []

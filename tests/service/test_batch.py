@@ -51,8 +51,9 @@ def test_a_path_may_leave_out_the_version(app):
         ('{"path": "/ruin/probability", "body": [1]}', "/requests/1/body"),
         ('{"body": {}}', "/requests/1/path"),
         ("7", "/requests/1"),
+        ('{"path": "/ruin/probability", "body": {"a": ' + "[" * 99 + "]" * 99 + "}}", "/a" + "/0" * 63),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_malformed_item_fails_alone(app, item, pointer):
     answers = responses(app, GOOD, item, GOOD)
@@ -77,8 +78,9 @@ def test_a_path_outside_the_table_is_a_404_that_says_why(app):
         ('{"request": []}', "/request"),
         (json.dumps({"requests": [GOOD], "more": 1}), "/more"),
         (json.dumps({"requests": [{}] * 21}), "/requests"),
+        ('{"requests": [[' + "[]," * 200_000 + "[]]]}", "/requests/0"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_fault_of_the_whole_is_a_422(app, text, pointer):
     assert problem(call(app, "POST", batch.PATH, content=text), 422)["errors"][0]["pointer"] == pointer

@@ -31,3 +31,8 @@ def test_a_simulation_example_runs(stack, kind):
     job = stack.submit(kind, example(f"/v1/simulations/{kind}"), wait=60)
     assert job["status"] == "succeeded", job
     assert SIMULATIONS[kind].result_type.model_validate(job["result"]).paths > 0
+
+
+def test_the_batch_example_runs(stack):
+    reply = stack.client.post("/v1/batch", json=example("/v1/batch"))
+    assert [response["status"] for response in reply.json()["responses"]] == [200, 200]

@@ -126,3 +126,19 @@ def test_a_spent_budget_leaves_an_honest_error():
         value, error, warnings = solve(Constant(value=1), [2.5], {"rate": 1.25})
     assert abs(value - for_unit_claims(1.25, [2.5])) <= error
     assert warnings == ["tolerance_not_met"]
+
+
+@pytest.mark.parametrize("loading", [2e-5, 0.013, 0.3, 1e6])
+@pytest.mark.parametrize("mean", [3e-40, 0.7, 1.1e30])
+def test_the_error_of_the_exponential_formula_covers_its_rounding(loading, mean):
+    claims, arrivals = {"family": "exponential", "mean": mean}, {"process": "poisson", "rate": 3}
+    model = Model(claims=claims, arrivals=arrivals, premium={"loading": loading})
+    capital = [mean * (1 + 1 / loading) * times for times in (0, 0.1, 7, 500, 700, 1e9)]
+    for order in (capital, capital[::-1] + capital[:2]):
+        points = ruin_probability(RuinRequest(model=model, capital=order)).points
+        assert [point.capital for point in points] == order
+        with mpmath.workdps(50):
+            load = 1 / (1 + mpmath.mpf(loading))
+            for point in points:
+                exact = load * mpmath.exp((load - 1) * point.capital / mean)
+                assert abs(point.ruin_probability - exact) <= point.error <= 1e-6 * exact + 1e-239
