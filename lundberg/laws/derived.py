@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from lundberg.laws.base import NOTHING, Atoms, Law, Phases, Quadrature
 from lundberg.laws.blend import BlendFormulas, blend
 from lundberg.laws.discrete import Discrete, DiscreteFormulas
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, sums_above, sums_below
+from lundberg.numerics.panels import integrate
 
 # An interval less likely than this is left out.
 NEGLIGIBLE_MASS = 1e-290
+# An interval with less than this share of the mass above it loses too many digits in a difference.
+_SLIGHT = 0.05
 
 
 def conditioned(law: Law, low: float, high: float) -> Law:
@@ -89,10 +92,22 @@ class Conditioned(Law):
 
     def _layer(self, low: ArrayLike, high: ArrayLike) -> Array:
         """The integral of the tail between two points of the support."""
+        if self._mass < _SLIGHT * self._beyond:
+            return self._summed_layer(*np.broadcast_arrays(low, high))
         layer = self._law.tail_integral(low, high)
         if self._beyond:
             layer = layer - np.subtract(high, low) * self._beyond
         return np.clip(layer / self._mass, 0.0, np.subtract(high, low))
+
+    def _summed_layer(self, low: Array, high: Array) -> Array:
+        """The same from positive terms alone, where taking off the mass beyond would leave only rounding."""
+        start, end = self.support
+        steps = (end - start) * 0.5 ** np.arange(1, 53)
+        points = np.unique(np.concatenate([self.kinks, start + steps, end - steps, low.ravel(), high.ravel()]))
+        layers = integrate(self.tail, points[:-1], points[1:])
+        below, above = sums_below(layers), sums_above(layers)
+        first, last = np.searchsorted(points, low), np.searchsorted(points, high)
+        return np.where(above[first] < below[last], above[first] - above[last], below[last] - below[first])
 
     def stop_loss(self, x: ArrayLike) -> Array:
         start, end = self.support

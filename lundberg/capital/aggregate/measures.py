@@ -16,6 +16,9 @@ from lundberg.result import Notice, Record, Result, records
 from lundberg.spec import Spec, Tolerance
 from lundberg.treaties import Cover
 
+# Below this, squares of claims come near underflow and no window is narrow enough.
+_LEAST_MEAN = 1e-120
+
 
 class AggregateRequest(Spec):
     """The total of one period's claims, net of reinsurance."""
@@ -59,6 +62,11 @@ class AggregateResult(Result):
 def aggregate_loss(request: AggregateRequest) -> AggregateResult:
     """Risk measures of the total of a random number of independent claims."""
     claims: Law = request.reinsurance.retain(request.claims) if request.reinsurance else request.claims
+    if 0 < claims.expectation < _LEAST_MEAN:
+        detail = (
+            f"leaves a mean claim of {claims.expectation:.3g}, and the least that can be resolved is {_LEAST_MEAN:g}"
+        )
+        raise InputError("/reinsurance" if request.reinsurance else "/claims", detail)
     count, asked = request.count.law, expand(request.level)
     levels, position = np.unique(asked, return_inverse=True)
     mean, sd = _moments(claims, count)

@@ -14,6 +14,8 @@ from lundberg.reinsurance.system.terms import Companies
 # Past these, rounding in the exponent swamps an unbounded tilted law.
 _MOST_RATE = 1e9
 _MOST_LOG_MGF = 1e12
+# A search ends here, with a rate of zero, if the capital is within rounding of the expected loss.
+_LEAST_TILT = 1e-200
 
 
 class Rate(NamedTuple):
@@ -98,5 +100,5 @@ class Company:
             return drift - cushion, paid.variance + premium_rate * premium_rate * waited.variance
 
         with np.errstate(all="ignore"):
-            self.tilt = newton_root(rising, self.tilt or payment.first_tilt, payment.most_tilt)
+            self.tilt = newton_root(rising, self.tilt or payment.first_tilt, payment.most_tilt, _LEAST_TILT)
         return found

@@ -19,6 +19,8 @@ _GRADES = (
     Grade(span=1.15, slack=1.0, damping=44.0, stretch=16.0, neglect=1e-6),
 )
 _LEAST_CAPITAL, _LARGEST_CAPITAL = 1e-200, 1e200
+# Below this, the transform in time leaves floating point.
+_LEAST_INCOME = 1e-150
 
 
 class FiniteHorizonCurve(RuinCurve):
@@ -28,6 +30,8 @@ class FiniteHorizonCurve(RuinCurve):
 
     def __init__(self, claims: Law, rate: float, premium_rate: float, horizon: float) -> None:
         income = premium_rate * horizon
+        self._lost_income = income if 0 < income < _LEAST_INCOME else 0.0
+        income -= self._lost_income
         self._business = Business(claims, rate * horizon, max(income, 0.0))
         # A surplus that never rises is lowest at the horizon, so a negative premium only uses up capital.
         self._outgo = max(-income, 0.0)
@@ -43,8 +47,20 @@ class FiniteHorizonCurve(RuinCurve):
             unknown = funds >= 0 if self._business.income else funds > 0
             result.error[funds >= 0] = 1e-15 * self._any_claim
             result.error[unknown] = np.inf
+            self._settle_sure_ruin(funds, result)
             self._solve(funds, tolerance, result)
-        return Bounded(result.value[order], result.error[order])
+            if self._lost_income:
+                # To larger capitals it adds less than their last digit.
+                felt = 1e16 * self._lost_income
+                result.error[funds < felt] += self._business.count * float(self._business.claims.mass(0.0, 2 * felt))
+        return Bounded(result.value[order], np.minimum(result.error[order], 1.0))
+
+    def _settle_sure_ruin(self, funds: Array, result: Bounded) -> None:
+        """Where one claim above the funds and all the income is as likely as any claim, that is the answer."""
+        claims, count, income = self._business.claims, self._business.count, self._business.income
+        rows = np.flatnonzero(np.isinf(result.error))
+        fatal = -np.expm1(-count * claims.tail(np.nextafter(funds[rows] + income, np.inf)))
+        result.error[rows[fatal >= self._any_claim * (1 - 1e-15)]] = 2e-15 * self._any_claim
 
     def _solve(self, funds: Array, tolerance: float, result: Bounded) -> None:
         """Exact sums go first when they are quick; otherwise they mend what a short inversion leaves."""

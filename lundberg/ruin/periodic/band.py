@@ -19,6 +19,8 @@ MOST_CELLS = 1 << 19
 MARGIN = 8
 WORK = 4e7
 LEVELS = 4
+# Seconds past the time budget for the first LEVELS lattices, without which there is no answer at all.
+GRACE = 1.0
 FLOOR = 1e-300
 PROBES = np.linspace(-1, 1, 9)[:, None]
 MIDDLE = len(PROBES) // 2
@@ -61,9 +63,10 @@ class Band:
         wanted = max(self.losses.spread * (1 if self.losses.count > 30 else 0.5), self.extent / FIRST_CELLS)
         step = self._anchor * 2.0 ** math.floor(math.log2(wanted / self._anchor))
         for _ in range(LEVELS):
-            self.refine(step)
+            if seconds_left() > -GRACE:
+                self.refine(step)
         for _ in range(40):
-            if len(self._levels) >= LEVELS or seconds_left() < -2:
+            if len(self._levels) >= LEVELS or seconds_left() < -GRACE:
                 break
             step *= 2
             self._add(step, 4 * WORK)

@@ -115,7 +115,9 @@ def _selling(base: Book, merged: Book, cells: Cells, capital: float) -> Effort:
         climb = merged.crossing(np.minimum(cost, sell), top)
         shock = sum(rate * law.tail(sell) for rate, law in zip(merged.rates, merged.claims, strict=True))
         ruin = np.exp(-2 * max(drift, 0.0) * restart / variance) + climb * shock / merged.rate
-        cycles = float(np.max(climb / np.maximum(np.minimum(lull + ruin, 1.0), _NOTHING)))
+        # Until that claim comes, the extra business's claims are drawn although nobody holds it.
+        idle = merged.rate / base.rate * (1 - lull)
+        cycles = float(np.max(np.maximum(climb, idle) / np.maximum(np.minimum(lull + ruin, 1.0), _NOTHING)))
     # Each return below a buy level starts another spell of holding.
     returns = min(base.minima(top), 1 + math.sqrt(minima))
     first = float(merged.crossing(np.maximum(sell - min(capital, float(buy.min())), 0.0), top).max())

@@ -21,8 +21,8 @@ def choose(name: Literal["auto", "crude"], model: Model, horizon: float | None, 
     if name == "crude" and not has_no_period(model, horizon):
         return Crude(model, horizon, capitals)
     for estimator in ESTIMATORS:
-        if estimator.suits(model, horizon, capitals):
-            return estimator(model, horizon, capitals)
+        if chosen := estimator.if_suited(model, horizon, capitals):
+            return chosen
     cause = f" with {' and '.join(model.extensions)}" if model.extensions else ""
     raise InputError(
         "/horizon",

@@ -1,7 +1,7 @@
 """What every estimator of ruin provides."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from lundberg.model import Model
 from lundberg.numerics.arrays import Array
@@ -33,6 +33,11 @@ class Estimator(ABC):
     @abstractmethod
     def suits(cls, model: Model, horizon: float | None, capitals: Array) -> bool:
         """Whether it is unbiased for this question, at a bounded cost. Quick, and from the arguments alone."""
+
+    @classmethod
+    def if_suited(cls, model: Model, horizon: float | None, capitals: Array) -> Self | None:
+        """The estimator for this question, if it suits."""
+        return cls(model, horizon, capitals) if cls.suits(model, horizon, capitals) else None
 
     @property
     @abstractmethod

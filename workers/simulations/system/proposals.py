@@ -11,6 +11,9 @@ from lundberg.reinsurance.system.terms import SystemTerms
 
 # Nearer than this share to the end of M's domain, a tilted tail is lost in rounding.
 _MARGIN = 1e-4
+# A cap this many times beyond the last claim that a float can give a chance to is no cap. Tilting the claims up
+# to it would need their density where its logarithm has no digits left.
+_OUT_OF_REACH = 4.0
 
 
 class Party(NamedTuple):
@@ -58,9 +61,11 @@ def parties(terms: SystemTerms) -> tuple[Party, Party]:
 def tilts(terms: SystemTerms, party: Party) -> list[Tilt]:
     """The tilt of the company's decay rate. Where one claim can matter, also those of its smaller claims alone."""
     claims, wait = terms.model.claims, Wait(terms.model.arrivals.wait)
-    caps = [party.high] if party.high < math.inf or claims.mgf_limit > 0 else []
+    reach = _OUT_OF_REACH * float(claims.tail_quantile(NEGLIGIBLE_MASS)) if claims.support[1] == math.inf else math.inf
+    caps = [party.high if party.high <= reach else math.inf]
     if claims.mgf_limit == 0:
         caps += [party.capital * share for share in (1.0, 0.5, 0.2) if party.low < party.capital * share < party.high]
+        caps = [cap for cap in caps if cap < reach]
     found = []
     for cap in caps:
         payment = Payment(claims, party.low, cap)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -34,8 +35,21 @@ class Tilting(Estimator):
 
     @classmethod
     def suits(cls, model: Model, horizon: float | None, capitals: Array) -> bool:
+        return cls.if_suited(model, horizon, capitals) is not None
+
+    @classmethod
+    def if_suited(cls, model: Model, horizon: float | None, capitals: Array) -> Self | None:
+        """Keeps the plan that decided it, which is slow to make for renewal arrivals."""
         plan = plan_of(model, horizon, capitals)
-        if plan is None or not sum(group.steps for group in plan.groups) <= _MOST_STEPS:
+        if plan is None or not cls._pays(plan, model, horizon):
+            return None
+        chosen = cls(model, horizon, capitals)
+        chosen._plan = plan
+        return chosen
+
+    @staticmethod
+    def _pays(plan: Plan, model: Model, horizon: float | None) -> bool:
+        if not sum(group.steps for group in plan.groups) <= _MOST_STEPS:
             return False
         if plan.log_bounds.min() < math.log(_RARE):
             return True
