@@ -121,12 +121,12 @@ class Stack:
 
 
 class Worker:
-    """`lundberg worker` with one process, as on another machine."""
+    """`lundberg worker` alone, as on another machine."""
 
-    def __init__(self, log, command=COMMAND, **settings):
+    def __init__(self, log, command=COMMAND, workers=1, **settings):
         self.log = log
         with log.open("w") as file:
-            arguments = [*command, "worker", "--workers", "1"]
+            arguments = [*command, "worker", "--workers", str(workers)]
             self.process = subprocess.Popen(arguments, env=environment(**settings), stdout=file, stderr=file)
 
     def __enter__(self):

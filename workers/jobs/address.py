@@ -1,7 +1,6 @@
 """LUNDBERG_REDIS_URL, read as redis-py reads it. No message quotes it, as it may hold a password."""
 
 import os
-from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
 from redis import RedisError
@@ -12,16 +11,12 @@ _TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 _TLS_OPTIONS = (*_TLS_FILES, "ssl_ca_path", "ssl_password", "ssl_cert_reqs", "ssl_check_hostname")
 
 
-def _parts(url: str) -> dict[str, Any]:
-    return dict(parse_url(url))  # type: ignore[no-untyped-call]
-
-
 def check_url(url: str) -> None:
     """Raise ValueError for what would otherwise fail at every connection."""
     try:
         if "@" in url and "@" not in urlsplit(url).netloc and url.startswith("redis"):
             raise ValueError
-        parts = _parts(url)
+        parts = parse_url(url)
     except ValueError:
         raise ValueError("cannot be read; check its port and options, and percent-encode / ? # @ [ ]") from None
     if not url.startswith("rediss:") and any(name.startswith("ssl_") for name in parts):
@@ -37,7 +32,7 @@ def check_url(url: str) -> None:
 
 def broker_url(url: str) -> str:
     """The same server as kombu spells it. Over TLS kombu would check no certificate unless told to."""
-    parts, scheme = _parts(url), urlsplit(url).scheme
+    parts, scheme = parse_url(url), urlsplit(url).scheme
     user, password = (quote(parts.get(name, ""), safe="") for name in ("username", "password"))
     credentials = f"{user}:{password}@" if user or password else ""
     database = parts.get("db", 0)
