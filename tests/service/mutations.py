@@ -189,13 +189,19 @@ def _numbers(part):
             yield [(part, key)]
 
 
-def answer(path, body, seconds):
-    """The result as plain data, or None for a 422. Of a simulation, the first chunk is run and summarised."""
-    kind = KINDS.get(path)
+def parsed(path, body):
+    """The request, or None if validation refuses it."""
     try:
-        request = validate((kind or COMPUTATIONS[path]).request_type, body)
+        return validate((KINDS.get(path) or COMPUTATIONS[path]).request_type, body)
     except Problem as problem:
         assert problem.status == 422
+        return None
+
+
+def answer(path, body, seconds):
+    """The result as plain data, or None for a 422. Of a simulation, the first chunk is run and summarised."""
+    kind, request = KINDS.get(path), parsed(path, body)
+    if request is None:
         return None
     try:
         if kind is None:
