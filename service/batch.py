@@ -18,7 +18,7 @@ from lundberg.errors import InputError
 from lundberg.limits import current_limits
 from lundberg.result import Record
 from lundberg.spec import Spec
-from service.bodies import documented, parse, read_body, validate
+from service.bodies import as_utf8, documented, parse, read_body, validate
 from service.extent import measure
 from service.lanes import BUSY, lanes_of, unavailable
 from service.problems import Problem, as_problem, invalid, problem_responses
@@ -115,8 +115,8 @@ def _not_started(cause: str) -> Problem:
 def _split(raw: bytes, most: int) -> list[bytes]:
     """The text of each item, unchecked, so that a fault in one is its own. Reading stops at one item too many."""
     with suppress(json.JSONDecodeError, UnicodeError, RecursionError):
-        text = raw.decode(json.detect_encoding(raw))
-        measure(text.encode(), current_limits(), _DEEPEST)
+        # An overlong list comes back shortened but still too long, so its item fails alone and soon.
+        text = measure(as_utf8(raw), current_limits(), _DEEPEST).text.decode("utf-8-sig")
         # Numbers are only stepped over here.
         scan = json.JSONDecoder(parse_int=bool, parse_float=bool).raw_decode
         items: list[bytes] = []
@@ -136,7 +136,7 @@ def _split(raw: bytes, most: int) -> list[bytes]:
 
 def _check_count(count: int, most: int) -> None:
     if count > most:
-        raise InputError("/requests", f"a batch holds at most {most:,} requests")
+        raise InputError("/requests", f"a batch holds at most {most:,} requests (LUNDBERG_MAX_BATCH)")
 
 
 def _answer(text: bytes, index: int, routes: Mapping[str, Route], seconds: float) -> bytes:

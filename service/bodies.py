@@ -13,10 +13,9 @@ from starlette.requests import ClientDisconnect
 from lundberg.errors import InputError
 from lundberg.limits import current_limits
 from service.extent import measure
-from service.launch import LaunchError
 from service.pointers import Step, locate, pointer
 from service.problems import Problem, invalid, problem_responses
-from service.wording import explain, printable, quote
+from service.wording import printable, quote
 
 MAX_DEPTH = 64
 MAX_ERRORS = 20
@@ -28,13 +27,6 @@ RequestT = TypeVar("RequestT", bound=BaseModel)
 # The types that routes have declared, under the names that stand for their schemas until the document is built.
 REQUEST_TYPES: dict[str, type[BaseModel]] = {}
 REQUEST_TYPE_KEY = "x-request-type"
-
-# Read now, so that a bad limit stops the API as it starts and not at the first request.
-try:
-    current_limits()
-except ValidationError as error:
-    faults = (f"LUNDBERG_{str(fault['loc'][0]).upper()}: {explain(fault)}" for fault in error.errors())
-    raise LaunchError("; ".join(faults)) from None
 
 
 async def read_body(request: Request) -> bytes:
@@ -57,7 +49,7 @@ async def read_body(request: Request) -> bytes:
 def parse(request_type: type[RequestT], raw: bytes) -> RequestT:
     """The request in a JSON body, or a 422 Problem. Validators do real work, so call this off the event loop."""
     try:
-        text, fault = measure(_as_utf8(raw), current_limits(), MAX_DEPTH)
+        text, fault = measure(as_utf8(raw), current_limits(), MAX_DEPTH)
         if fault:
             raise _by_field(request_type, text, fault)
         document = _decode(text)
@@ -106,7 +98,7 @@ def _by_field(request_type: type[BaseModel], shortened: bytes, fault: InputError
     return fault
 
 
-def _as_utf8(raw: bytes) -> bytes:
+def as_utf8(raw: bytes) -> bytes:
     if (encoding := json.detect_encoding(raw)).startswith("utf-8"):
         return raw
     try:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 
+from lundberg.limits import current_limits
 from service import logs
 from service.keys import split_keys
 from service.launch import LaunchError
@@ -73,6 +74,7 @@ def _set_up(**options: Any) -> Settings:
     """Start the log, and return the environment's settings with the options that were given on top."""
     try:
         settings = Settings(**{name: value for name, value in options.items() if value is not None})
+        current_limits()
         log_settings, keys = logs.LogSettings(), split_keys(settings.api_keys)
     except ValidationError as error:
         faults = [f"LUNDBERG_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()]

@@ -73,7 +73,8 @@ def _endpoint(kind: Kind) -> Callable[..., Awaitable[Response]]:
                 try:
                     await desk.store.submit(submission, simulation)
                 except TooManyJobs:
-                    detail = f"you have {desk.settings.max_active_jobs:,} jobs queued or running; wait, or cancel some"
+                    most = desk.settings.max_active_jobs
+                    detail = f"you have {most:,} jobs queued or running (LUNDBERG_MAX_ACTIVE_JOBS); wait or cancel some"
                     raise Problem(429, "Too many jobs", detail, headers=RETRY_LATER) from None
                 job = None
             request.app.state.metrics.count_submission(is_hit=job is not None)

@@ -121,7 +121,7 @@ class JobStore:
         if work > limit:
             raise InputError(
                 "/paths",
-                f"would take about {work:.3g} core-seconds, and a job may take {limit:g}; "
+                f"would take about {work:.3g} core-seconds, and a job may take {limit:g} (LUNDBERG_MAX_JOB_WORK); "
                 f"ask for fewer than {simulation.request.paths * limit / work:.2g} paths",
             )
         accepted = await self._call(
