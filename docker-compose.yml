@@ -75,7 +75,7 @@ services:
     healthcheck:
       test: ["CMD", "python", "-m", "service.launch.probe", "worker"]
       interval: 30s
-      timeout: 15s
+      timeout: 25s
       start_period: 60s
 
   # It has no password, so it has no published port.
