@@ -14,6 +14,8 @@ from workers.jobs.warm_up import WarmUp
 from workers.settings import WorkerSettings
 from workers.simulations.table import SIMULATIONS
 
+logger = logging.getLogger(__name__)
+
 
 def run_worker(settings: WorkerSettings) -> int:
     """Run chunks until SIGTERM, finish those in hand, and return the exit code."""
@@ -33,6 +35,7 @@ def run_worker(settings: WorkerSettings) -> int:
 
     signals.setup_logging.connect(lambda **_: None, weak=False)
     signals.worker_ready.connect(on_ready, weak=False)
+    signals.worker_shutting_down.connect(lambda **_: logger.info("stopping once the chunks in hand end"), weak=False)
     signals.worker_process_init.connect(lambda **_: warm_up.start_loading(), weak=False)
     worker = app.Worker(
         hostname=f"lundberg-{os.getpid()}@{socket.gethostname()}",

@@ -117,7 +117,7 @@ def test_sigterm_lets_a_worker_finish_its_chunk(site, tmp_path):
     job, expected = hold_a_chunk_in_each_process(site, tmp_path)
     before = site.first.chunks_run()
     site.first.process.terminate()
-    eventually(lambda: "Warm shutdown" in site.first.log.read_text())
+    eventually(lambda: "stopping once" in site.first.log.read_text())
     assert site.first.process.poll() is None
     (tmp_path / "gate").touch()
     assert site.stack.job(job, wait=60)["result"] == expected
