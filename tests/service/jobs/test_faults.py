@@ -71,17 +71,19 @@ def test_a_running_job_goes_on_once_the_store_recovers(victim, tmp_path, fault):
 
 
 def test_a_chunk_that_kills_the_whole_worker_fails_its_job_and_not_its_neighbour(victim, tmp_path):
-    """The neighbour's one slow chunk is in hand at the deaths, and would lose its last attempt with the culprit's."""
-    slow = {"paths": 2, "gate": str(tmp_path / "gate"), "gate_at": 0}
-    neighbour = victim.submit("toy", slow)
+    held = {"paths": 2, "gate": str(tmp_path / "gate"), "gate_at": 0}
+    neighbour, culprit = victim.submit("toy", held), victim.submit("toy", held | {"crash_at": 0})
 
-    def attempts(job):
-        return int(victim.redis.hget(job_key(job["id"]), "tries:0") or 0)
+    def attempts():
+        return sorted(int(victim.redis.hget(job_key(job["id"]), "tries:0") or 0) for job in (neighbour, culprit))
 
-    eventually(lambda: attempts(neighbour))
-    culprit = victim.submit("toy", {"paths": 2, "pause": 0.2, "crash_at": 0})
-    eventually(lambda: attempts(neighbour) == 3 or victim.job(culprit)["status"] == "failed", timeout=120)
-    time.sleep(1)  # Room for the culprit to strike, if it is let in.
+    # The test strikes for the culprit twice, so that both chunks are surely in hand.
+    for attempt in (1, 2):
+        eventually(lambda attempt=attempt: attempts() == [attempt, attempt])
+        victim.kill("worker")
+    eventually(lambda: 3 in attempts())
+    time.sleep(1.5)  # Room for the other to start its last attempt, if it is let in.
+    assert attempts() == [2, 3]
     (tmp_path / "gate").touch()
-    assert victim.job(neighbour, wait=60)["result"] == undisturbed(slow)
+    assert victim.job(neighbour, wait=60)["result"] == undisturbed(held)
     assert "Chunk 0 lost its worker 3 times" in victim.job(culprit, wait=60)["problem"]["detail"]
