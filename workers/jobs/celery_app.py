@@ -8,6 +8,7 @@ from typing import Any
 from celery import Celery
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
+from kombu.transport import redis, virtual
 
 from workers.jobs.address import broker_url
 from workers.jobs.chunks import ChunkRunner
@@ -38,7 +39,24 @@ class PromptConsumer(Consumer):
                 time.sleep(0.5)
 
 
+class ReleasingQoS(redis.QoS):
+    """Frees the prefetch slot even if Redis is away. Otherwise a full worker never polls, and so never reconnects."""
+
+    def ack(self, delivery_tag: str) -> None:
+        try:
+            super().ack(delivery_tag)
+        finally:
+            virtual.QoS.ack(self, delivery_tag)
+
+    def reject(self, delivery_tag: str, requeue: bool = False) -> None:
+        try:
+            super().reject(delivery_tag, requeue)
+        finally:
+            virtual.QoS.ack(self, delivery_tag)
+
+
 def create_celery(settings: WorkerSettings, runner: ChunkRunner) -> Celery:
+    redis.Channel.QoS = ReleasingQoS
     app = Celery("lundberg", broker=broker_url(redis_url(settings)))
     app.conf.update(
         accept_content=["json"],

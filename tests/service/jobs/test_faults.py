@@ -87,3 +87,22 @@ def test_a_chunk_that_kills_the_whole_worker_fails_its_job_and_not_its_neighbour
     (tmp_path / "gate").touch()
     assert victim.job(neighbour, wait=60)["result"] == undisturbed(held)
     assert "Chunk 0 lost its worker 3 times" in victim.job(culprit, wait=60)["problem"]["detail"]
+
+
+def test_a_full_worker_whose_chunks_end_while_the_store_is_down_takes_work_again(victim, tmp_path):
+    diary = tmp_path / "diary"
+    body = {"paths": 8, "gate": str(tmp_path / "gate"), "diary": str(diary)}
+    job, worker = victim.submit("toy", body), victim.pid("worker")
+    eventually(lambda: diary.exists() and len(diary.read_text().split()) == 2)
+    time.sleep(1.5)  # The worker's last poll of the queue ends.
+    before = victim.log.read_text().count("left to the reconciler")
+    victim.process.send_signal(signal.SIGSTOP)  # Keeps the store from being restarted.
+    try:
+        os.kill(victim.pid("job store"), signal.SIGKILL)
+        (tmp_path / "gate").touch()
+        eventually(lambda: victim.log.read_text().count("left to the reconciler") >= before + 2)
+        time.sleep(1.5)  # Its acknowledgements fail.
+    finally:
+        victim.process.send_signal(signal.SIGCONT)
+    assert eventually(lambda: victim.job(job).get("result"), 30) == undisturbed(body)
+    assert victim.pid("worker") == worker
