@@ -101,7 +101,7 @@ def _spread(positions: Array, weights: Array) -> tuple[int, Array]:
     shares = np.vander(positions - cell - 0.5, len(_STENCIL), increasing=True) @ _POWERS_TO_WEIGHTS
     first = int(cell.min() + _STENCIL[0])
     places = cell.astype(np.intp)[:, None] + (_STENCIL - first)
-    return first, np.bincount(places.ravel(), (shares * weights[:, None]).ravel())
+    return first, np.bincount(places.ravel(), (shares * weights[:, None]).ravel()).astype(float, copy=False)
 
 
 def _recur(claim: Array, first: int, masses: Array, periods: int) -> Array | None:

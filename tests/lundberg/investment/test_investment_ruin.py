@@ -160,7 +160,7 @@ def test_the_best_share_lies_in_an_inner_interval_or_a_workable_limit_is_named()
     refused = best(1e-4)
     assert refused.optimum is None
     assert codes(refused) == ["approximation_understates", "no_feasible_share"]
-    assert best(float(re.search(r"a limit of (\S+)", refused.warnings[0].detail)[1])).optimum is not None
+    assert best(float(re.search(r"a limit of (\S+)", refused.warnings[1].detail)[1])).optimum is not None
 
 
 def test_an_infinite_mean_leaves_ruin_and_the_optimum():
