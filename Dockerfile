@@ -19,6 +19,7 @@ RUN uv export --quiet --frozen --no-dev --no-emit-project --output-file requirem
 COPY README.md ./
 COPY examples examples
 COPY lundberg lundberg
+COPY lundberg_client lundberg_client
 COPY workers workers
 COPY service service
 RUN uv pip install --python /opt/lundberg --no-deps .

@@ -48,7 +48,7 @@ def free_port():
 def test_the_build_gets_all_that_the_wheel_needs():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]
-    needed = {"pyproject.toml", "uv.lock", project["project"]["readme"], *wheel["packages"]}
+    needed = {"pyproject.toml", "uv.lock", project["project"]["readme"], *wheel["only-include"]}
     needed |= {path.split("/")[0] for path in wheel.get("force-include", {})}
     copied = {source for line in instructions("COPY", BUILD_STAGE) for source in line.split()[:-1]}
     assert needed <= copied

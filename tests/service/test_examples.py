@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from service.examples import example_file
 from service.routes import ROUTES
 from workers.simulations.table import SIMULATIONS
 
@@ -10,7 +11,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def example(path):
-    return json.loads((EXAMPLES / f"{path.removeprefix('/v1/')}.json").read_text())
+    return json.loads(example_file(path).read_text())
 
 
 def test_examples_and_routes_match_one_to_one():
