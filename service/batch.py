@@ -21,6 +21,7 @@ from lundberg.spec import Spec
 from service.bodies import as_utf8, documented, parse, read_body, validate
 from service.extent import measure
 from service.lanes import BUSY, lanes_of, unavailable
+from service.negotiation import JSON, negotiate
 from service.problems import Problem, as_problem, invalid, problem_responses
 from service.routes import Route
 from service.settings import Settings
@@ -51,6 +52,7 @@ class BatchRequest(Spec):
     """Requests that are answered one after the other. A bad one fails alone."""
 
     requests: list[BatchItem]
+    """The calls to make, in order."""
 
 
 class BatchResponse(Record):
@@ -63,6 +65,8 @@ class BatchResponse(Record):
 
 
 class BatchResult(Record):
+    """The answers to a batch."""
+
     responses: list[BatchResponse]
     """One for each request, in order."""
 
@@ -73,6 +77,7 @@ def install(app: FastAPI, settings: Settings, routes: Sequence[Route]) -> None:
 
     async def endpoint(request: Request) -> Response:
         raw, lanes = await read_body(request), lanes_of(request)
+        negotiate(request, (JSON,))
         deadline = time.monotonic() + settings.batch_time
         items = await lanes.run(partial(_split, raw, settings.max_batch), PATH, raw)
         responses, size = [], 0
@@ -91,7 +96,7 @@ def install(app: FastAPI, settings: Settings, routes: Sequence[Route]) -> None:
                 status, body = problem.status, bytes(problem.response().body)
             responses.append(b'{"status":%d,"body":%b}' % (status, body))
             size += len(body)
-        return Response(b'{"responses":[%b]}' % b",".join(responses), media_type="application/json")
+        return Response(b'{"responses":[%b]}' % b",".join(responses), media_type=JSON)
 
     app.add_api_route(
         PATH,
@@ -99,7 +104,7 @@ def install(app: FastAPI, settings: Settings, routes: Sequence[Route]) -> None:
         methods=["POST"],
         response_model=BatchResult,
         response_description="The answers, of which any may be a problem.",
-        responses=problem_responses(BUSY),
+        responses=problem_responses({406: "The `Accept` header does not allow JSON.", **BUSY}),
         operation_id="batch",
         summary="Many synchronous requests in one call",
         description="Each item has a whole time budget. One that cannot be started in the batch's time gets a 503.",

@@ -77,7 +77,11 @@ def documented(request_type: type[BaseModel]) -> dict[str, Any]:
     REQUEST_TYPES[name] = request_type
     problems = problem_responses({413: "The body is too large.", 422: "The request cannot be answered as written."})
     return {
-        "requestBody": {"required": True, "content": {"application/json": {REQUEST_TYPE_KEY: name}}},
+        "requestBody": {
+            "required": True,
+            "description": "One JSON object. Money and time are in your own units, the same throughout.",
+            "content": {"application/json": {REQUEST_TYPE_KEY: name}},
+        },
         "responses": {str(status): response for status, response in problems.items()},
     }
 

@@ -11,23 +11,30 @@ from lundberg.budget import time_budget
 from lundberg.claims.fit import ClaimsFitOptions, ClaimsFitResult, fit_claims
 from lundberg.errors import InputError
 from service.bodies import read_body, validate
-from service.lanes import BUSY, lanes_of
+from service.lanes import BUSY
 from service.pointers import pointer
 from service.problems import problem_responses
-from service.rendering import respond
+from service.rendering import Formats, result_responses
 from service.settings import Settings
 from service.uploads import unpack
 from service.wording import unknown
 
 PATH = "/v1/claims/fit"
 
-_FILE = {"type": "string", "format": "binary"}
-_FILE_TYPES = (
-    "text/csv",
-    "text/tab-separated-values",
-    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    "application/octet-stream",
-)
+_FILE = {"type": "string", "format": "binary", "description": "A CSV, TSV or XLSX file with one claim a row."}
+_FORM = {
+    "title": "ClaimsUpload",
+    "description": "A form that holds the file.",
+    "type": "object",
+    "properties": {"file": _FILE},
+    "required": ["file"],
+}
+# Client generators know these two types of upload, and warn of `text/csv`.
+_BODY = {
+    "required": True,
+    "description": "The file, alone or in a form. Its content tells its format, so it may be sent as `text/csv` too.",
+    "content": {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": _FORM}},
+}
 
 
 def _parameters() -> dict[str, dict[str, Any]]:
@@ -44,37 +51,30 @@ _PARAMETERS = _parameters()
 
 def install(app: FastAPI, settings: Settings) -> None:
     """Serve the route, each call within the time budget."""
+    formats = Formats(PATH, ClaimsFitResult)
 
-    def answer(body: bytes, request: Request) -> Response:
+    def compute(body: bytes, request: Request) -> ClaimsFitResult:
         with time_budget(settings.time_budget):
             upload = unpack(body, request.headers.get("content-type", ""))
             options = _options([*request.query_params.multi_items(), *upload.fields])
-            result = fit_claims(upload.data, options, settings.max_body_bytes)
-        return respond(result, request)
+            return fit_claims(upload.data, options, settings.max_body_bytes)
 
     async def endpoint(request: Request) -> Response:
         body = await read_body(request)
-        return await lanes_of(request).run(partial(answer, body, request), PATH, body)
+        return await formats.answer(request, partial(compute, body, request), body)
 
-    form = {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
-    content = {kind: {"schema": _FILE} for kind in _FILE_TYPES} | {"multipart/form-data": {"schema": form}}
     app.add_api_route(
         PATH,
         endpoint,
         methods=["POST"],
         response_model=ClaimsFitResult,
-        response_description="The answer.",
-        responses=problem_responses(
-            {413: "The file is too large.", 422: "The file cannot be read as it stands.", **BUSY}
-        ),
+        responses=result_responses(formats.offered)
+        | problem_responses({413: "The file is too large.", 422: "The file cannot be read as it stands.", **BUSY}),
         operation_id=fit_claims.__name__,
         summary="Claim laws and the arrival rate from a claims file",
         description=fit_claims.__doc__,
         tags=["claims"],
-        openapi_extra={
-            "parameters": list(_PARAMETERS.values()),
-            "requestBody": {"required": True, "description": "A CSV, TSV or XLSX file.", "content": content},
-        },
+        openapi_extra={"parameters": list(_PARAMETERS.values()), "requestBody": _BODY},
     )
 
 

@@ -9,11 +9,12 @@ from fastapi.routing import APIRoute
 from starlette.types import Receive, Scope, Send
 
 from lundberg.budget import time_budget
+from lundberg.result import Result
 from service import batch, routes
 from service.bodies import documented, parse, read_body
-from service.lanes import BUSY, Lanes, lanes_of
+from service.lanes import BUSY, Lanes
 from service.problems import problem_responses
-from service.rendering import respond
+from service.rendering import Formats, result_responses
 from service.settings import Settings
 
 Endpoint = Callable[[Request], Coroutine[Any, Any, Response]]
@@ -36,13 +37,13 @@ def install(app: FastAPI, settings: Settings) -> None:
     """Add the routes, and the lanes in which all the app's computations run."""
     app.state.lanes = Lanes(settings)
     for route in routes.ROUTES:
+        formats = Formats(route.path, route.result_type)
         app.router.add_api_route(
             route.path,
-            _endpoint(route, settings.time_budget),
+            _endpoint(route, formats, settings.time_budget),
             methods=["POST"],
             response_model=route.result_type,
-            response_description="The answer.",
-            responses=problem_responses(BUSY),
+            responses=result_responses(formats.offered) | problem_responses(BUSY),
             operation_id=route.function.__name__,
             summary=route.summary,
             description=route.function.__doc__,
@@ -53,14 +54,13 @@ def install(app: FastAPI, settings: Settings) -> None:
     batch.install(app, settings, routes.ROUTES)
 
 
-def _endpoint(route: routes.Route, seconds: float) -> Endpoint:
-    def answer(raw: bytes, request: Request) -> Response:
+def _endpoint(route: routes.Route, formats: Formats, seconds: float) -> Endpoint:
+    def compute(raw: bytes) -> Result:
         with time_budget(seconds):
-            result = route.function(parse(route.request_type, raw))
-        return respond(result, request)
+            return route.function(parse(route.request_type, raw))
 
     async def endpoint(request: Request) -> Response:
         raw = await read_body(request)
-        return await lanes_of(request).run(partial(answer, raw, request), route.path, raw)
+        return await formats.answer(request, partial(compute, raw), raw)
 
     return endpoint

@@ -73,7 +73,15 @@ class _StoreFigures(Collector):
 
 def install(app: FastAPI) -> None:
     app.state.metrics = Metrics()
-    app.add_api_route("/metrics", metrics, operation_id="metrics", tags=["health"], response_class=PlainTextResponse)
+    app.add_api_route(
+        "/metrics",
+        metrics,
+        operation_id="metrics",
+        summary="Figures for Prometheus",
+        response_description="The figures.",
+        tags=["health"],
+        response_class=PlainTextResponse,
+    )
 
 
 async def metrics(request: Request) -> Response:

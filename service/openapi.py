@@ -7,18 +7,35 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
+from pydantic_core import to_json
 
+from lundberg.errors import InputError
 from service.access import needs_key
 from service.bodies import REQUEST_TYPE_KEY, REQUEST_TYPES
-from service.problems import ProblemBody, problem_responses
+from service.examples import example_file
+from service.problems import ProblemBody, invalid, problem_responses
+
+_PATH = "/openapi.json"
+_TAGS = {
+    "ruin": "The chance that the surplus falls below zero: exact figures, bounds and approximations.",
+    "capital": "The capital or the premium that a standard of safety needs.",
+    "new-business": "When to take on extra business, and when to sell it again.",
+    "reinsurance": "How much to cede, and what a contract does for each side.",
+    "investment": "Ruin when part of the surplus is held in a risky asset.",
+    "claims": "From a file of claims to the laws and the arrival rate of a model.",
+    "batch": "Many synchronous requests in one call.",
+    "simulations": "Monte Carlo estimates. Each is submitted as a job, and the same request gives the same digits.",
+    "jobs": "Following, fetching and cancelling simulations.",
+    "health": "Probes and metrics for whoever runs the service. They need no key.",
+}
 
 
 def install(app: FastAPI) -> None:
-    """Have the app build its document here, once, on first use."""
+    """Have the app build its document here, once, on first use and off the event loop."""
     building = threading.Lock()
 
     def openapi() -> dict[str, Any]:
@@ -26,7 +43,15 @@ def install(app: FastAPI) -> None:
             app.openapi_schema = app.openapi_schema or _build(app)
         return app.openapi_schema
 
+    def serve(request: Request) -> Response:
+        """Not a coroutine, so it runs in a thread."""
+        prefix = request.scope.get("root_path", "").rstrip("/")
+        servers = {"servers": [{"url": prefix}]} if prefix else {}
+        return Response(to_json(openapi() | servers), media_type="application/json")
+
     app.openapi = openapi  # type: ignore[method-assign]
+    app.router.routes[:] = [route for route in app.router.routes if getattr(route, "path", None) != _PATH]
+    app.add_route(_PATH, serve, include_in_schema=False)
 
 
 def _build(app: FastAPI) -> dict[str, Any]:
@@ -45,7 +70,27 @@ def _build(app: FastAPI) -> dict[str, Any]:
     unused = {"HTTPValidationError", "ValidationError"}
     document["components"]["schemas"] = {name: schemas[name] for name in sorted(schemas.keys() - unused)}
     _declare_keys(document)
+    _add_examples(document)
+    document["tags"] = [{"name": name, "description": text} for name, text in _TAGS.items()]
+    failure = problem_responses({500: "A fault of the service. The cause is in its log, under the request's id."})[500]
+    for operation in operations:
+        operation["responses"] = dict(sorted({**operation["responses"], "500": failure}.items()))
     return document
+
+
+def _add_examples(document: dict[str, Any]) -> None:
+    for path, item in document["paths"].items():
+        if "post" in item and (file := example_file(path)).exists():
+            text = file.read_text("utf-8")
+            example = {
+                "summary": item["post"]["summary"],
+                "value": json.loads(text) if file.suffix == ".json" else text,
+            }
+            for media, body in item["post"]["requestBody"]["content"].items():
+                is_form = media == "multipart/form-data"
+                body["examples"] = {"example": example | {"value": {"file": text}} if is_form else example}
+    refusal = invalid([InputError("/model/claims/shape", "must be positive, not -1")])
+    document["components"]["schemas"]["ProblemBody"]["examples"] = [refusal.body.model_dump()]
 
 
 def _declare_keys(document: dict[str, Any]) -> None:

@@ -35,6 +35,7 @@ class ToyResult(SimulationResult):
 
 class Toy(Simulation[ToyRequest, ToyResult]):
     kind = "toy"
+    summary = "Simulate a toy"
     request_type = ToyRequest
     result_type = ToyResult
 

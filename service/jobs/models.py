@@ -1,14 +1,15 @@
 """Jobs on the wire."""
 
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from fastapi import Request, Response
-from pydantic import Field
+from pydantic import Field, create_model
 
 from lundberg.result import Record
 from service.problems import ProblemBody
 from workers.jobs.store import Status, StoredJob
+from workers.simulations.table import SIMULATIONS
 
 
 class JobSummary(Record):
@@ -19,12 +20,15 @@ class JobSummary(Record):
     kind: str
     """The last part of the route that it was submitted to."""
     status: Status
+    """A job is `queued`, then `running`, and ends in one of the other three states."""
     progress: float = Field(ge=0, le=1)
     """The share of the chunks that are counted. With `relative_error` a job may end before it nears 1."""
     created_at: datetime
+    """When the job was submitted, in UTC."""
     finished_at: datetime | None
+    """When it ended, in UTC; null until then."""
     expires_at: datetime | None
-    """When a finished job is forgotten."""
+    """When a finished job is forgotten, in UTC."""
     problem: ProblemBody | None
     """Why the job failed."""
 
@@ -44,10 +48,25 @@ class Job(JobSummary):
     """The estimate so far, in the form of the result."""
 
 
+def _job_model(kind: str) -> type[Job]:
+    result = SIMULATIONS[kind].result_type | None
+    types = {"kind": Literal[kind], "result": result, "partial_result": result}
+    fields: dict[str, Any] = {
+        name: (annotation, Field(description=Job.model_fields[name].description)) for name, annotation in types.items()
+    }
+    about = f"A job submitted to /v1/simulations/{kind}."
+    return create_model(f"{kind.title().replace('-', '')}Job", __base__=Job, __doc__=about, **fields)
+
+
+# `Job` with each kind's own result, for the OpenAPI document.
+JOB_MODELS = {kind: _job_model(kind) for kind in SIMULATIONS}
+
+
 class JobPage(Record):
     """Some jobs, newest first."""
 
     jobs: list[JobSummary]
+    """The jobs of this page."""
     next_cursor: int | None
     """Pass it as `cursor` for the next page; null on the last."""
 

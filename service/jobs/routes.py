@@ -1,18 +1,21 @@
 """Reading, cancelling and listing jobs."""
 
-import asyncio
-import json
+from functools import reduce
+from operator import or_
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import Field
 
 from lundberg.errors import InputError
 from service.access import owner
 from service.jobs.desk import UNAVAILABLE, Prefer, desk_of, store_faults
-from service.jobs.models import Job, JobPage, JobSummary, job_response
+from service.jobs.models import JOB_MODELS, JobPage, JobSummary, job_response
+from service.jobs.submissions import FORMATS
+from service.negotiation import CSV, JSON, SVG, negotiate
 from service.problems import Problem, problem_responses
-from service.rendering import respond
-from workers.jobs.store import Status
+from service.rendering import Formats, result_responses
+from workers.jobs.store import Status, StoredJob, UnknownFormat
 from workers.simulations.table import SIMULATIONS
 
 router = APIRouter(
@@ -21,9 +24,12 @@ router = APIRouter(
 
 JobId = Annotated[str, Path(alias="id", description="The job's `id`.")]
 _MISSING = problem_responses({404: "There is no such job, or it has expired."})
+_ANY_JOB: Any = Annotated[reduce(or_, JOB_MODELS.values()), Field(discriminator="kind")]
+_ANY_RESULT = reduce(or_, (kind.result_type for kind in SIMULATIONS.values()))
+_ANY_FORMAT = (JSON, CSV, SVG)
 
 
-@router.get("", operation_id="list_jobs")
+@router.get("", operation_id="list_jobs", summary="List your jobs", response_description="One page of jobs.")
 async def list_jobs(
     request: Request,
     status: Annotated[Status | None, Query(description="Only jobs in this state.")] = None,
@@ -39,7 +45,14 @@ async def list_jobs(
     return JobPage(jobs=[JobSummary.of(job) for job in jobs], next_cursor=next_cursor)
 
 
-@router.get("/{id}", operation_id="get_job", response_model=Job, responses=_MISSING)
+@router.get(
+    "/{id}",
+    operation_id="get_job",
+    summary="A job's progress and result",
+    response_model=_ANY_JOB,
+    response_description="The job.",
+    responses=_MISSING,
+)
 async def get_job(request: Request, job_id: JobId, prefer: Prefer = None) -> Response:
     """The job, with its result or the estimate so far."""
     desk = desk_of(request)
@@ -50,16 +63,20 @@ async def get_job(request: Request, job_id: JobId, prefer: Prefer = None) -> Res
 @router.get(
     "/{id}/result",
     operation_id="get_job_result",
-    response_model=dict[str, Any],
-    responses={**_MISSING, **problem_responses({409: "The job has not succeeded."})},
+    summary="A job's result as JSON, CSV or a chart",
+    response_model=_ANY_RESULT,
+    responses=result_responses(_ANY_FORMAT) | _MISSING | problem_responses({409: "The job has not succeeded."}),
 )
 async def get_job_result(request: Request, job_id: JobId, prefer: Prefer = None) -> Response:
-    """The result alone."""
+    """The result alone. The operation that submits a kind of job lists its forms in `x-result-media-types`."""
     desk = desk_of(request)
     with store_faults():
+        if negotiate(request, _ANY_FORMAT) != JSON:
+            # Not every kind has a chart, and nobody should wait for a job to be told so.
+            negotiate(request, _formats(await desk.get(job_id, owner(request), documents=())).offered)
         job = await desk.get(job_id, owner(request), desk.patience(prefer), ("result",))
-    if result := job.documents["result"]:
-        return await asyncio.to_thread(lambda: respond(json.loads(result), request))
+        if result := job.documents["result"]:
+            return await _formats(job).respond(request, result)
     if job.is_active:
         raise Problem(409, "No result yet", f"the job is still {job.status}", headers={"Retry-After": "1"})
     if job.problem:
@@ -67,7 +84,20 @@ async def get_job_result(request: Request, job_id: JobId, prefer: Prefer = None)
     raise Problem(409, "No result", "the job was cancelled; submit it again to resume it")
 
 
-@router.delete("/{id}", operation_id="cancel_job", response_model=Job, responses=_MISSING)
+def _formats(job: StoredJob) -> Formats:
+    if job.kind not in FORMATS:
+        raise UnknownFormat
+    return FORMATS[job.kind]
+
+
+@router.delete(
+    "/{id}",
+    operation_id="cancel_job",
+    summary="Cancel a job",
+    response_model=_ANY_JOB,
+    response_description="The job as it now stands.",
+    responses=_MISSING,
+)
 async def cancel_job(request: Request, job_id: JobId) -> Response:
     """Stop the job and keep its finished chunks; submitting it again resumes it. A finished job is left as it is."""
     desk, asker = desk_of(request), owner(request)

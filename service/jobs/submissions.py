@@ -6,20 +6,22 @@ from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from pydantic import Field, create_model
 
 from service.access import owner
 from service.bodies import documented, parse, read_body
 from service.jobs.desk import RETRY_LATER, UNAVAILABLE, Prefer, desk_of, store_faults
-from service.jobs.models import Job, job_response
+from service.jobs.models import JOB_MODELS, job_response
 from service.lanes import lanes_of
 from service.problems import Problem, problem_responses
+from service.rendering import Formats
 from workers.jobs.identity import Submission
 from workers.jobs.store import TooManyJobs
 from workers.simulations.base import Simulation, SimulationRequest
 from workers.simulations.table import SIMULATIONS
 
 Kind = type[Simulation[Any, Any]]
+
+FORMATS = {name: Formats(f"/v1/simulations/{name}", kind.result_type) for name, kind in SIMULATIONS.items()}
 
 _HEADERS = {
     "Location": {"description": "The job's address.", "schema": {"type": "string"}},
@@ -36,23 +38,14 @@ def router() -> APIRouter:
             _endpoint(kind),
             methods=["POST"],
             status_code=202,
-            response_model=_job_model(kind),
+            response_model=JOB_MODELS[name],
             operation_id=f"simulate_{name.replace('-', '_')}",
-            summary=f"Simulate: {name.replace('-', ' ')}",
+            summary=kind.summary,
             description=inspect.getdoc(kind.request_type),
             responses={202: {"description": "The job, new or known already.", "headers": _HEADERS}, **problems},
-            openapi_extra=documented(kind.request_type),
+            openapi_extra=documented(kind.request_type) | {"x-result-media-types": list(FORMATS[name].offered)},
         )
     return routes
-
-
-def _job_model(kind: Kind) -> type[Job]:
-    """`Job` with the kind's own result, for the OpenAPI document."""
-    fields: dict[str, Any] = {
-        name: (kind.result_type | None, Field(description=Job.model_fields[name].description))
-        for name in ("result", "partial_result")
-    }
-    return create_model(f"{kind.kind.title().replace('-', '')}Job", __base__=Job, __doc__=Job.__doc__, **fields)
 
 
 def _identify(kind: Kind, raw: bytes, asker: str) -> tuple[SimulationRequest, Submission]:

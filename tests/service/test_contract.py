@@ -88,7 +88,7 @@ def test_answers_and_jobs_are_as_documented(client, schema):
     for path in *COMPUTATIONS, "/v1/batch":
         send(client, schema[path]["POST"].Case(body=example(path), media_type="application/json"))
     file = next((ROOT / "examples" / "claims").glob("*.csv")).read_bytes()
-    send(client, schema["/v1/claims/fit"]["POST"].Case(body=file, media_type="text/csv"))
+    send(client, schema["/v1/claims/fit"]["POST"].Case(body=file, media_type="application/octet-stream"))
     for path in KINDS:
         reply = send(client, schema[path]["POST"].Case(body=example(path), media_type="application/json"))
         assert reply.status_code == 202, reply.text

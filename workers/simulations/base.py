@@ -42,6 +42,8 @@ class Simulation(ABC, Generic[RequestT, ResultT]):
 
     kind: ClassVar[str]
     """The last part of the route."""
+    summary: ClassVar[str]
+    """The route's title in the OpenAPI document."""
     request_type: ClassVar[type[SimulationRequest]]
     result_type: ClassVar[type[SimulationResult]]
 

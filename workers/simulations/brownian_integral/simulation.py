@@ -63,6 +63,7 @@ class BrownianIntegralSimulation(Simulation[BrownianIntegralRequest, BrownianInt
     """The mean and the tail of the exponential Brownian integral, by simulation."""
 
     kind = "brownian-integral"
+    summary = "Simulate the exponential Brownian integral"
     request_type = BrownianIntegralRequest
     result_type = BrownianIntegralResult
 

@@ -41,6 +41,7 @@ class ClemencySimulation(Simulation[ClemencySimulationRequest, ClemencySimulatio
     """Importance sampling with a tilt for each phase."""
 
     kind = "clemency"
+    summary = "Simulate ruin under a clemency contract"
     request_type = ClemencySimulationRequest
     result_type = ClemencySimulationResult
 

@@ -41,6 +41,7 @@ class DynamicReinsuranceSimulation(Simulation[DynamicReinsuranceSimulationReques
     """The value of each policy and its gain over no reinsurance, on shared claims."""
 
     kind = "dynamic-reinsurance"
+    summary = "Simulate the value of reinsurance policies"
     request_type = DynamicReinsuranceSimulationRequest
     result_type = DynamicReinsuranceSimulationResult
 

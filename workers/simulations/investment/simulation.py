@@ -69,6 +69,7 @@ class InvestmentSimulation(Simulation[InvestmentSimulationRequest, InvestmentSim
     """Ruin and final surplus for each risky share, and the best share under a limit on ruin, by simulation."""
 
     kind = "investment"
+    summary = "Simulate ruin and surplus quantiles by risky share"
     request_type = InvestmentSimulationRequest
     result_type = InvestmentSimulationResult
 

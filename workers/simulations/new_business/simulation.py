@@ -89,6 +89,7 @@ class NewBusinessSimulation(Simulation[NewBusinessSimulationRequest, NewBusiness
     """Ruin under a grid of buy levels, sell levels and selling costs, by simulation on common paths."""
 
     kind = "new-business"
+    summary = "Simulate a grid of levels for buying and selling extra business"
     request_type = NewBusinessSimulationRequest
     result_type = NewBusinessSimulationResult
 

@@ -59,6 +59,7 @@ class RuinSimulation(Simulation[RuinSimulationRequest, RuinSimulationResult]):
     """Ruin probability, time of ruin and deficit, by simulation."""
 
     kind = "ruin"
+    summary = "Simulate ruin, its time and its deficit"
     request_type = RuinSimulationRequest
     result_type = RuinSimulationResult
 

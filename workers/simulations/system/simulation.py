@@ -40,6 +40,7 @@ class SystemSimulation(Simulation[SystemSimulationRequest, SystemSimulationResul
     """The failure probability of an insurer and its reinsurer, by simulation."""
 
     kind = "system"
+    summary = "Simulate the failure of an insurer or its reinsurer"
     request_type = SystemSimulationRequest
     result_type = SystemSimulationResult
 
