@@ -33,7 +33,7 @@ def least_capital(curve: RuinCurve, levels: Array, tolerance: float) -> Bounded:
         trials = np.sort(np.clip(trials, low[waiting, None], high[waiting, None]))
         # Where the curve is flat, an accurate capital needs a still more accurate probability.
         before, accuracy = accuracy, min(accuracy, max(tolerance * min(elasticity[waiting].min() / 3, 1.0), 1e-12))
-        value, error = (part.reshape(trials.shape) for part in curve.evaluate(trials.ravel(), accuracy))
+        value, error = (part.reshape(trials.shape) for part in curve.compare(trials.ravel(), levels, accuracy))
         below, capital[waiting], above, elasticity[waiting] = _cross(trials, value, error, levels[waiting])
         low[waiting], high[waiting] = np.maximum(low[waiting], below), np.minimum(high[waiting], above)
         capital = np.clip(capital, low, high)
@@ -55,11 +55,11 @@ def _bounded(low: Array, capital: Array, high: Array) -> Bounded:
 
 def _bracket(curve: RuinCurve, levels: Array, accuracy: float) -> tuple[Array, Array, Array, Array]:
     trials = np.append(0.0, curve.scale * 2.0 ** np.arange(-2, 3))
-    value, error = curve.evaluate(trials, accuracy)
+    value, error = curve.compare(trials, levels, accuracy)
     growth = 2.0
     while (value + error).min() > levels.min() and trials[-1] < MOST_CAPITAL and seconds_left() > 0:
         further = np.minimum(trials[-1] * growth ** np.arange(1, 3), MOST_CAPITAL)
-        more = curve.evaluate(further, accuracy)
+        more = curve.compare(further, levels, accuracy)
         trials, value, error = np.append(trials, further), np.append(value, more.value), np.append(error, more.error)
         growth = min(1.5 * growth, 8.0)
     shape = (len(levels), len(trials))
@@ -71,7 +71,8 @@ def _cross(trials: Array, value: Array, error: Array, levels: Array) -> tuple[Ar
     level, rows = levels[:, None], np.arange(len(levels))
     low = np.where(value - error > level, trials, 0.0).max(axis=1)
     high = np.where(value + error <= level, trials, np.inf).min(axis=1)
-    reached = value <= level
+    low = np.minimum(low, high)
+    reached = (value <= level) & (trials >= low[:, None])
     right = np.where(reached.any(axis=1), reached.argmax(axis=1), trials.shape[1] - 1)
     left = np.maximum(right - 1, 0)
     logs = np.log(np.maximum(value, UNDERFLOW))
@@ -81,4 +82,4 @@ def _cross(trials: Array, value: Array, error: Array, levels: Array) -> tuple[Ar
     share[drop * trials[rows, right] > 100 * gap * (1 - np.log(levels))] = 1.0
     capital = trials[rows, left] + share * gap
     elasticity = np.where((drop > 0) & (gap > 0), drop * capital / np.maximum(gap, 1e-300), 1e-3)
-    return np.minimum(low, high), capital, high, np.maximum(elasticity, 1e-4)
+    return low, capital, high, np.maximum(elasticity, 1e-4)

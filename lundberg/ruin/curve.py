@@ -28,6 +28,10 @@ class RuinCurve(ABC):
         Refines until the relative `tolerance` is met, the time budget is spent or the largest grid is reached.
         """
 
+    def compare(self, capital: Array, levels: Array, tolerance: float) -> Bounded:
+        """Like `evaluate`, but the tolerance holds only where it helps to tell on which side of a level ruin lies."""
+        return self.evaluate(capital, tolerance)
+
 
 class FlatCurve(RuinCurve):
     """Ruin that is certain or impossible at every capital."""

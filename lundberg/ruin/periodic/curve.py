@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +16,11 @@ from lundberg.ruin.periodic.losses import TIE, Loss, Losses
 
 MOST_BANDS = 60
 HEADROOM = 0.02
+# A probability is clearly apart from a level when its error is within this share of the distance.
+CLEAR = 0.05
+
+Goal = Callable[[Array, Bounded], Mask]
+"""At which capitals the probabilities are accurate enough."""
 
 
 def periodic_curve(model: Model, horizon: float | None) -> RuinCurve:
@@ -47,6 +53,23 @@ class PeriodicCurve(RuinCurve):
         self.scale = _scale(losses)
 
     def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+        return self._solve(capital, tolerance, lambda _, ruin: ruin.meets(tolerance))
+
+    def compare(self, capital: Array, levels: Array, tolerance: float) -> Bounded:
+        fences = np.concatenate([[-np.inf], np.sort(levels), [np.inf]])
+
+        def goal(capital: Array, ruin: Bounded) -> Mask:
+            above = fences[:-1].searchsorted(ruin.value)
+            distance = np.minimum(fences[above] - ruin.value, ruin.value - fences[above - 1])
+            met = ruin.meets(tolerance) | (ruin.error <= CLEAR * distance)
+            # Ruin falls with capital, so nothing is asked of those beyond one that is outside all levels.
+            short = capital[met & (ruin.value - ruin.error > fences[-2])].max(initial=-np.inf)
+            ample = capital[met & (ruin.value + ruin.error < fences[1])].min(initial=np.inf)
+            return met | (capital < short) | (capital > ample)
+
+        return self._solve(capital, tolerance, goal)
+
+    def _solve(self, capital: Array, tolerance: float, goal: Goal) -> Bounded:
         losses = self._losses
         possible = capital * (1 + TIE) < losses.largest
         if losses.certain:
@@ -58,21 +81,21 @@ class PeriodicCurve(RuinCurve):
                 level = level + 4e-16 * (capital + abs(loss.premium))
             value = np.where(possible, loss.claims.tail(level), 0.0)
             return Bounded(value, 1e-11 * value)
-        best = Bounded(0.5 * possible, 0.5 * possible)
+        best = Bounded(*(possible * part for part in losses.ruin_bounds(capital)))
         for band in self._bands:
-            _improve(best, band, capital, possible & ~best.meets(tolerance))
-        pending = possible & ~best.meets(tolerance)
+            _improve(best, band, capital, possible & ~goal(capital, best))
+        pending = possible & ~goal(capital, best)
         near = pending & (capital < -losses.drift * losses.count / 2 if losses.drift < 0 else False)
         if near.any() and late_ruin_helps(losses, float(capital[near].max())):
-            _keep_better(best, np.flatnonzero(near), self._from_ultimate(capital[near], tolerance))
-            pending &= ~best.meets(tolerance)
+            _keep_better(best, np.flatnonzero(near), self._from_ultimate(capital[near], tolerance, goal))
+            pending &= ~goal(capital, best)
         for _ in range(MOST_BANDS):
             if not pending.any() or (seconds_left() < -1 and self._bands):
                 break
-            pending &= ~self._settle(best, capital, pending, tolerance)
+            pending &= ~self._settle(best, capital, pending, goal)
         return best
 
-    def _from_ultimate(self, capital: Array, tolerance: float) -> Bounded:
+    def _from_ultimate(self, capital: Array, tolerance: float, goal: Goal) -> Bounded:
         top = float(capital.max())
         if self._ever is None:
             self._ever = PeriodicCurve(Losses(self._losses.kinds, None))
@@ -83,12 +106,12 @@ class PeriodicCurve(RuinCurve):
         while True:
             odds, noisy = self._late.read(capital)
             ruin = before_horizon(ever, odds)
-            improvable = ~ruin.meets(tolerance) & ~noisy & (odds.error > ever.error)
+            improvable = ~goal(capital, ruin) & ~noisy & (odds.error > ever.error)
             if self._late.exhausted or seconds_left() < 2 * took or not improvable.any():
                 return ruin
             took = _refine(self._late)
 
-    def _settle(self, best: Bounded, capital: Array, pending: Mask, tolerance: float) -> Mask:
+    def _settle(self, best: Bounded, capital: Array, pending: Mask, goal: Goal) -> Mask:
         """Refines the band of the largest pending capital. Returns the capitals that need no other band."""
         top = float(capital[pending].max())
         room = HEADROOM * min(top, max(self._losses.in_doubt(top), self._losses.spread), self._losses.largest - top)
@@ -100,8 +123,8 @@ class PeriodicCurve(RuinCurve):
         own, nearest = pending & (capital >= top - 0.6 * band.extent), capital >= top - room
         took = 0.0
         while True:
-            noisy = _improve(best, band, capital, pending & ~best.meets(tolerance))
-            met = best.meets(tolerance)
+            noisy = _improve(best, band, capital, pending & ~goal(capital, best))
+            met = goal(capital, best)
             if band.exhausted or seconds_left() < 2 * took or not np.any(own & ~met & ~noisy):
                 return met | (own & ~noisy) | nearest
             took = _refine(band)

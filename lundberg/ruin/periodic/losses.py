@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lundberg.laws.base import Law
-from lundberg.numerics.arrays import Array, Indices
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Indices
 from lundberg.ruin.walk import Steps, round_law
 
 # Events of probability exp(−RARITY), relative to the answer, are left out.
@@ -134,6 +134,19 @@ class Losses:
     def in_doubt(self, capital: float) -> float:
         """The width of the capitals below `capital` whose ruin is not certain."""
         return max(min(capital, capital - self._climb[1]), 0.0)
+
+    def ruin_bounds(self, capital: Array) -> Bounded:
+        """Ruin by bounds alone. They close in on its last jump, at the largest total of capped losses."""
+        kind, count = self.kinds[0], self.count
+        if len(self.kinds) > 1 or not 0 < self.largest < math.inf or not self.jumps:
+            return Bounded(np.full(len(capital), 0.5), np.full(len(capital), 0.5))
+        slack = 10 * TIE * (self.largest + count * abs(kind.premium))
+        # Ruin is sure if each loss exceeds its share. If only the last period can bring it, each must exceed the rest.
+        share, rest = (capital + slack) / count, capital - slack - (count - 1) * kind.largest
+        low, high = kind.claims.tail(np.array([share, rest]) + kind.premium)
+        low, high = (low * (1 - 1e-11)) ** count, np.where(rest > 0, np.minimum(high * (1 + 1e-11), 1.0) ** count, 1.0)
+        gone = high < UNDERFLOW
+        return Bounded(np.where(gone, 0.0, (high + low) / 2), np.where(gone, UNDERFLOW, (high - low) / 2))
 
     @cached_property
     def unit(self) -> float:

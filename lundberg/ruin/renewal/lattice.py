@@ -10,7 +10,7 @@ from lundberg.model import Model
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, ComplexArray
 from lundberg.ruin.adjustment import lundberg_exponent
 from lundberg.ruin.periodic.band import MOST_CELLS, Band, Reading
-from lundberg.ruin.periodic.curve import PeriodicCurve
+from lundberg.ruin.periodic.curve import Goal, PeriodicCurve
 from lundberg.ruin.periodic.losses import RARITY, TIE, Loss, Losses
 from lundberg.ruin.walk import Exceedance, Steps, TooLargeError, ultimate_maximum
 
@@ -185,10 +185,10 @@ class RenewalCurve(PeriodicCurve):
     def _adjustment(self) -> float:
         return lundberg_exponent(self._model).bound or 0.0
 
-    def evaluate(self, capital: Array, tolerance: float) -> Bounded:
+    def _solve(self, capital: Array, tolerance: float, goal: Goal) -> Bounded:
         """Capitals at which Lundberg's bound underflows need no lattice."""
         found = Bounded(np.zeros(len(capital)), np.full(len(capital), UNDERFLOW))
         decay = self._adjustment if capital.max() > 200 * self.scale else 0.0
         if (near := decay * capital < -math.log(UNDERFLOW)).any():
-            found.value[near], found.error[near] = super().evaluate(capital[near], tolerance)
+            found.value[near], found.error[near] = super()._solve(capital[near], tolerance, goal)
         return found

@@ -42,8 +42,8 @@ def finite_maximum(
 
 def _peak_cumulant(laws: Sequence[Steps], order: Indices, tilt: float) -> float:
     """The largest cumulant of any partial sum."""
-    each = np.array([law.cumulant(tilt) for law in laws])
-    return float(max(each[0], each[0] * len(order)) if len(laws) == 1 else np.cumsum(each[order]).max())
+    each = [law.cumulant(tilt) for law in laws]
+    return max(each[0], each[0] * len(order)) if len(laws) == 1 else float(np.cumsum(np.take(each, order)).max())
 
 
 def _identical(steps: Steps, count: int, size: int, tilt: float, work: float, lumpy: bool) -> Exceedance:

@@ -35,7 +35,7 @@ class Steps:
         self.points = held + lowest
         self.masses = masses[held]
         self.lowest, self.highest = int(self.points[0]), int(self.points[-1])
-        self._log_masses = np.log(self.masses)
+        self._log_masses, self._places = np.log(self.masses), self.points.astype(float)
 
     @property
     def mean(self) -> float:
@@ -43,9 +43,10 @@ class Steps:
 
     def cumulant(self, tilt: float) -> float:
         """log E exp(tilt·step)."""
-        exponent = self._log_masses + tilt * self.points
-        peak = exponent.max()
-        return float(peak + math.log(np.exp(np.maximum(exponent - peak, -700.0)).sum()))
+        terms = self._log_masses + tilt * self._places
+        peak = float(terms[terms.argmax()])
+        terms -= peak
+        return peak + math.log(np.add.reduce(np.exp(np.maximum(terms, -700.0, out=terms), out=terms)))
 
     def root(self, level: float, side: int = 1) -> float:
         """The outermost tilt of sign `side` at which the cumulant is `level` ≥ 0; 0 if it rises from there."""
