@@ -1,5 +1,5 @@
 -- Every change to a job, each one atomic. ARGV is the operation, the caller's format and engine version, then
--- the operation's arguments. Times are milliseconds on the server's clock. docs/jobs.md lists the keys and fields.
+-- the operation's arguments. Times are milliseconds on the server's clock. docs/architecture.md lists the keys.
 --
 -- A job's chunks below `folded` are added into `sums`; those from `next` up are not yet published. Each one between
 -- is finished (`part:N`), running (`lease:N` lies ahead) or waiting in the queue.

@@ -26,7 +26,7 @@ from workers.jobs.store import JobStore
 from workers.settings import WorkerSettings
 
 PASSWORD = "s3cret;/@#%+ word"
-# The rights that docs/jobs.md lists.
+# The rights that docs/deployment.md lists.
 RIGHTS = "~lundberg* ~_kombu* &lundberg:* +@all -@dangerous +info"
 OLD_COMMAND = [sys.executable, "-c", f"import lundberg.version as v; v.ENGINE_VERSION = '0'; {TOY_COMMAND[2]}"]
 
