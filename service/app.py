@@ -2,11 +2,10 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI, Request
-from fastapi.responses import RedirectResponse
+from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service import access, claims, endpoints, jobs, metrics, openapi, problems
+from service import access, claims, console, endpoints, jobs, metrics, openapi, problems
 from service.settings import Settings
 from service.tracing import Tracing
 
@@ -36,9 +35,5 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     access.install(app, settings.api_keys)
     app.add_middleware(Tracing, app.state.metrics)  # Added last, so it sees the refusals of the rest.
     openapi.install(app)
-    app.add_route("/", _home, include_in_schema=False)
+    console.install(app)
     return app
-
-
-async def _home(request: Request) -> RedirectResponse:
-    return RedirectResponse(request.scope.get("root_path", "") + "/docs")

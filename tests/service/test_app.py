@@ -113,9 +113,8 @@ def test_a_large_body_is_refused_with_or_without_a_length(app):
 
 
 def test_the_docs_load_nothing_from_elsewhere(app):
-    page = call(app, "GET", "/", follow_redirects=True)
+    page = call(app, "GET", "/docs")
     links = re.findall(r'(?:src|href)="([^"]+)"', page.text)
-    assert page.url.path == "/docs"
     assert len(links) >= 2
     assert all(re.match(r"/\w", link) and call(app, "GET", link).status_code == 200 for link in links)
 

@@ -1,0 +1,71 @@
+// A result, drawn from its shape: warnings, headline figures, the chart, then tables.
+
+import { sentence } from "./api.js";
+import { h, notice, prose } from "./dom.js";
+import { place } from "./faults.js";
+import { isObject } from "./json.js";
+import { label, resolve } from "./schema.js";
+import { drawTable, flatten, glossary, interval, isError, isEstimate, show } from "./table.js";
+
+const FEW_ROWS = 4;
+
+const isRows = (value) => Array.isArray(value) && (!value.length || isObject(value[0]));
+const isGroup = (value) => isObject(value) && !isEstimate(value);
+// Sample paths and the like are for the chart.
+const isSeries = (row) => Object.values(row).some((value) => Array.isArray(value) && typeof value[0] === "number");
+
+/** `chart` goes below the figures, and `lead` above the chart. */
+export function drawResult(result, schema = {}, { chart, lead } = {}) {
+  const { method, warnings = [], engine_version: version, paths, ...parts } = result;
+  const schemaOf = (name) => resolve(schema.properties?.[name]);
+  const entries = Object.entries(parts);
+  const loose = flatten(Object.fromEntries(entries.filter(([, value]) => !isRows(value) && !isGroup(value))), schema);
+  const groups = entries.filter(([, value]) => isGroup(value)).map(([name, value]) =>
+    h("section", {}, h("h3", {}, label(name)), figures(flatten(value, schemaOf(name)))));
+  const tables = entries.filter(([, value]) => isRows(value) && value.length && !isSeries(value[0])).map(([name, rows]) => {
+    if (isObject(rows[0].body)) return rows.map(batchItem);
+    return drawTable(name === "points" ? "Table" : label(name), rows, resolve(schemaOf(name).items));
+  });
+  const about = [method && `Method: ${method.replaceAll("_", " ")}`, paths && `${show(paths)} paths`, version && `engine ${version}`];
+  return h("div", { class: "result" },
+    warnings.map(({ code, detail }) =>
+      notice("warning", h("strong", {}, `Warning: ${code.replaceAll("_", " ")}`), h("p", {}, prose(sentence(detail))))),
+    figures([...pointFigures(parts.points), ...loose]),
+    parts.points?.length === 0 && !loose.length && !groups.length && h("p", {}, "The answer has no rows."),
+    groups, lead, chart, tables,
+    h("p", { class: "help" }, about.filter(Boolean).join(" · ")));
+}
+
+/** When there are only a few points, they are the headline: the figure that has an error or an interval. */
+function pointFigures(points = []) {
+  if (points.length > FEW_ROWS) return [];
+  return points.flatMap((point) => {
+    const cells = flatten(point);
+    const estimate = cells.findIndex(({ value }) => isEstimate(value));
+    const at = estimate >= 0 ? estimate : cells.findIndex(({ name }) => name === "error") - 1;
+    if (at < 1) return [];
+    const given = cells.slice(0, at).map(({ title, value }) => `${title.toLowerCase()} ${show(value)}`).join(", ");
+    const figure = { ...cells[at], title: `${cells[at].title} at ${given}` };
+    return estimate >= 0 ? [figure] : [figure, cells[at + 1]];
+  });
+}
+
+/** An error is shown under the figure before it. */
+function figures(cells) {
+  const tiles = cells.flatMap(({ title, name, value }, index) => {
+    if (index && isError(name)) return [];
+    const next = cells[index + 1];
+    const error = next && isError(next.name) && next.value != null && `± ${show(next.value, next.name)}`;
+    const note = isEstimate(value) ? `95%: ${interval(value)}` : error;
+    const figure = isEstimate(value) ? value.value : value;
+    return h("div", {}, h("dt", {}, title), h("dd", { title: figure }, show(figure, name), note && h("small", {}, note)));
+  });
+  return tiles.length > 0 && [h("dl", { class: "figures" }, tiles), glossary("What the figures mean", cells)];
+}
+
+function batchItem({ status, body }, index) {
+  const faults = (body.errors ?? [{ pointer: "", detail: body.detail }]).map(({ pointer, detail }) =>
+    h("p", {}, pointer && `${place(pointer)}: `, detail));
+  const outcome = status < 300 ? drawResult(body) : notice("error", h("strong", {}, body.title), faults);
+  return h("section", { class: "batch-item" }, h("h3", {}, `Request ${index + 1}`), outcome);
+}
