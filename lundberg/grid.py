@@ -19,8 +19,11 @@ class Range(Spec, Generic[Number]):
     """Evenly spaced numbers from `start` to `stop`, with `stop` included when a step lands on it."""
 
     start: Number
+    """The first number, in the units of the field that the range is given for."""
     stop: Number
+    """The greatest number that may be reached, in the same units."""
     step: Positive
+    """The distance between neighbours, in the same units."""
 
     @property
     def count(self) -> int:

@@ -34,6 +34,7 @@ class RenewalArrivals(Spec):
 
     process: Literal["renewal"] = "renewal"
     waiting_time: ClaimLaw
+    """The law of the wait between two claims, in units of time."""
 
     @property
     def wait(self) -> Law:
@@ -91,6 +92,7 @@ class CommonShock(Spec):
     """Each claim is, with some probability, one shared amount that is drawn once per path."""
 
     probability: Share
+    """The chance that a claim is the shared amount."""
     claims: ClaimLaw | None = None
     """The law of the shared amount; by default that of the other claims."""
 
@@ -107,8 +109,11 @@ class UnpricedModel(Spec):
     """A model but for its premium."""
 
     claims: ClaimLaw
+    """The law of one gross claim, in money."""
     arrivals: Arrivals
+    """When the claims come."""
     reinsurance: Treaty | None = None
+    """A treaty on each claim, with its price; none by default."""
     reinsurance_plan: Annotated[list[Treaty], Field(min_length=1), AtMost("max_periods")] | None = None
     """Periodic arrivals only: one treaty for each period."""
     volatility: NonNegative = 0.0
@@ -116,8 +121,9 @@ class UnpricedModel(Spec):
     interest: Real = 0.0
     """The force of interest earned on the surplus, per unit of time."""
     interest_volatility: NonNegative = 0.0
-    """The volatility of the logarithm of the accumulation factor."""
+    """The volatility of the logarithm of the accumulation factor, per square root of time."""
     common_shock: CommonShock | None = None
+    """Makes the claims dependent; by default they are independent."""
 
     @model_validator(mode="after")
     def _check_plan(self) -> Self:
@@ -157,6 +163,7 @@ class Model(UnpricedModel):
     """An insurer's surplus: capital plus premiums less claims, net of reinsurance."""
 
     premium: Premium
+    """The gross premium, as a rate or as a loading."""
 
     @model_validator(mode="after")
     def _check_prices(self) -> Self:

@@ -26,6 +26,7 @@ class Notice(Record):
     code: str
     """A stable name for programs."""
     detail: str
+    """What the reader should know, in words."""
 
 
 class Result(Record):
@@ -34,7 +35,9 @@ class Result(Record):
     method: str
     """How the numbers were computed."""
     warnings: list[Notice] = []
+    """What to know before relying on the numbers, such as why one is null."""
     engine_version: str = ENGINE_VERSION
+    """The version of the numbers. It changes whenever the same request may give other digits."""
 
 
 RecordT = TypeVar("RecordT", bound=Record)

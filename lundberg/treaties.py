@@ -81,9 +81,9 @@ class ExcessOfLoss(PricedTreaty):
 
     type: Literal["excess_of_loss"] = "excess_of_loss"
     retention: NonNegative
-    """The amount from which the cover starts."""
+    """The amount from which the cover starts, in money."""
     limit: Positive | None = None
-    """The width of the layer; unlimited by default."""
+    """The width of the layer, in money; unlimited by default."""
     retained_above: Share = 0.0
     """The insurer's share of the layer."""
 
@@ -101,6 +101,7 @@ class Threshold(PricedTreaty):
 
     type: Literal["threshold"] = "threshold"
     threshold: NonNegative
+    """The largest claim that the insurer pays, in money."""
 
     @property
     def bands(self) -> list[Band]:

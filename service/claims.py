@@ -12,6 +12,7 @@ from lundberg.claims.fit import ClaimsFitOptions, ClaimsFitResult, fit_claims
 from lundberg.errors import InputError
 from service.bodies import read_body, validate
 from service.lanes import BUSY
+from service.openapi import without_null
 from service.pointers import pointer
 from service.problems import problem_responses
 from service.rendering import Formats, result_responses
@@ -38,10 +39,10 @@ _BODY = {
 
 
 def _parameters() -> dict[str, dict[str, Any]]:
-    """The OpenAPI parameter for each option. A query has no null: an option is given or left out."""
+    """The OpenAPI parameter for each option."""
     parameters = {}
     for name, field in ClaimsFitOptions.model_json_schema()["properties"].items():
-        schema = next(form for form in field.get("anyOf", [field]) if form.get("type") != "null")
+        schema = without_null(field)
         parameters[name] = {"name": name, "in": "query", "description": field["description"], "schema": schema}
     return parameters
 

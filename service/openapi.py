@@ -74,8 +74,15 @@ def _build(app: FastAPI) -> dict[str, Any]:
     document["tags"] = [{"name": name, "description": text} for name, text in _TAGS.items()]
     failure = problem_responses({500: "A fault of the service. The cause is in its log, under the request's id."})[500]
     for operation in operations:
+        for parameter in operation.get("parameters", ()):
+            parameter["schema"] = without_null(parameter["schema"])
         operation["responses"] = dict(sorted({**operation["responses"], "500": failure}.items()))
     return document
+
+
+def without_null(schema: dict[str, Any]) -> dict[str, Any]:
+    """A query has no null: a parameter is given or left out."""
+    return next(form for form in schema.get("anyOf", [schema]) if form.get("type") != "null")
 
 
 def _add_examples(document: dict[str, Any]) -> None:
@@ -120,6 +127,7 @@ def _link_requests(operations: list[dict[str, Any]]) -> dict[str, Any]:
         # Python fills in a spec's tag, but in a request it is what tells the members of a union apart.
         member = top["$defs"][reference.rpartition("/")[2]]
         member["required"] = list(dict.fromkeys([tag, *member.get("required", ())]))
+        member["properties"][tag]["description"] = "Says which of the possible forms this object has."
     return top["$defs"]
 
 

@@ -20,6 +20,7 @@ class MinimumCapitalRequest(Spec):
     """The least capital that keeps the chance of ruin at or below a level."""
 
     model: Model
+    """The insurer's claims, arrivals and premium."""
     ruin_probability: ProbabilityGrid
     """The largest acceptable chance of ruin: 0.005 for a 99.5% standard."""
     horizon: Positive | None = None
@@ -29,17 +30,23 @@ class MinimumCapitalRequest(Spec):
 
 
 class CapitalPoint(Record):
+    """The least capital for one probability of ruin."""
+
     ruin_probability: float
+    """The largest acceptable chance of ruin, as asked."""
     capital: float | None
     """In the units of the claims; null if no sufficient capital was found."""
     error: float | None
-    """An estimate of the capital's absolute numerical error that the true error does not exceed."""
+    """An estimate of the capital's absolute numerical error that the true error does not exceed, in money."""
     lundberg_capital: float | None
-    """The capital at which Lundberg's bound meets the level: enough for any horizon. It leaves out interest."""
+    """The money at which Lundberg's bound meets the level: enough for any horizon. It leaves out interest."""
 
 
 class MinimumCapitalResult(Result):
+    """The least capital for each probability of ruin."""
+
     points: list[CapitalPoint]
+    """One row for each probability, in the order asked."""
 
 
 def minimum_capital(request: MinimumCapitalRequest) -> MinimumCapitalResult:

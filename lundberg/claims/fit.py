@@ -1,7 +1,7 @@
 """From a claims file to the claim law and the arrival rate of a model."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import PlainSerializer
@@ -21,7 +21,7 @@ from lundberg.spec import LARGEST, SMALLEST, NonNegative
 
 _POINTS = 60
 _LARGEST_KEPT = 10_000
-_AS_WRITTEN = PlainSerializer(lambda law: law.model_dump(exclude_none=True), return_type=dict[str, Any])
+_AS_WRITTEN = PlainSerializer(lambda law: law.model_dump(exclude_none=True))
 
 
 class ClaimsFitOptions(ReadOptions):
@@ -43,7 +43,7 @@ class ClaimsFit(Record):
     log_likelihood: float
     """With densities per money unit of the file."""
     aic: float
-    """Akaike's criterion, 2·parameter_count − 2·log_likelihood; lower is better."""
+    """Akaike's criterion, 2·parameter_count − 2·log_likelihood; it has no unit, and lower is better."""
     ks: float
     """The Kolmogorov–Smirnov distance: the largest gap between the fitted and the empirical probabilities."""
     mean: float | None
@@ -53,6 +53,8 @@ class ClaimsFit(Record):
 
 
 class TailPoint(Record):
+    """The empirical and the fitted chances of a claim above one amount."""
+
     amount: float
     """In money."""
     empirical_tail: float
@@ -62,6 +64,8 @@ class TailPoint(Record):
 
 
 class ClaimsFitResult(Result):
+    """The laws that fit a file of claims, and the rate at which the claims came."""
+
     count: int
     """The number of claims used."""
     mean: float

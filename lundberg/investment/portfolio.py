@@ -47,12 +47,13 @@ class InvestmentTerms(Spec):
     """A portfolio, the risky shares to compare, and what counts as ruin."""
 
     portfolio: Portfolio
+    """The assets, the claims and the premium of each period."""
     capital: NonNegative
     """The surplus at the start, in the units of the claims."""
     periods: Annotated[int, Field(strict=True, ge=1), WHOLE, AtMost("max_periods")]
     """The number of periods."""
     risky_share: ShareGrid
-    """The part of the surplus that is held in the risky asset, from 0 to 1."""
+    """The share of the surplus that is held in the risky asset, from 0 to 1."""
     ruin_at: Literal["any_time", "at_end"] = "any_time"
     """Whether a negative surplus counts at the end of any period, or of the last only."""
     ruin_limit: Probability | None = None

@@ -30,8 +30,10 @@ class InvestmentRequest(InvestmentTerms):
 
 
 class InvestmentPoint(Record):
+    """The findings for one risky share."""
+
     risky_share: float
-    """The part of the surplus that is held in the risky asset."""
+    """The share of the surplus that is held in the risky asset."""
     ruin_probability: float
     """The chance of a negative surplus, at the times that `ruin_at` names."""
     error: float
@@ -45,7 +47,10 @@ class InvestmentPoint(Record):
 
 
 class InvestmentResult(Result):
+    """Ruin and expected final surplus at each risky share."""
+
     points: list[InvestmentPoint]
+    """One row for each risky share, in the order asked."""
     optimum: InvestmentPoint | None
     """Of the rows whose ruin probability meets `ruin_limit`, the one with the largest expected surplus."""
 

@@ -65,8 +65,12 @@ class Composite(Spec, BlendFormulas):
 
 
 class Component(Spec):
+    """One law of a mixture."""
+
     weight: Share
+    """The probability that a claim comes from this law."""
     law: "ClaimLaw"
+    """The law of such a claim."""
 
 
 class Mixture(Composite):
@@ -74,6 +78,7 @@ class Mixture(Composite):
 
     family: Literal["mixture"] = "mixture"
     components: Annotated[list[Component], Field(min_length=1), AtMost("max_law_components")]
+    """The laws with their weights."""
 
     @cached_property
     def parts(self) -> Parts:
@@ -89,8 +94,11 @@ class Spliced(Composite):
 
     family: Literal["spliced"] = "spliced"
     body: "ClaimLaw"
+    """The law up to the threshold."""
     tail_law: "ClaimLaw" = Field(alias="tail")
+    """The law above the threshold."""
     threshold: Positive
+    """Where the body ends and the tail begins, in money (or time, for a wait)."""
     body_weight: Share
     """The probability of a claim up to the threshold."""
 
@@ -108,8 +116,11 @@ class Truncated(Composite):
 
     family: Literal["truncated"] = "truncated"
     law: "ClaimLaw"
+    """The law before truncation."""
     low: Annotated[float, Field(strict=True, ge=0, le=1e50)] = 0.0
+    """The least value, in money (or time, for a wait)."""
     high: Positive | None = None
+    """The greatest value, in money (or time, for a wait); unbounded by default."""
 
     @cached_property
     def parts(self) -> Parts:

@@ -104,6 +104,7 @@ class Constant(Spec, DiscreteFormulas):
 
     family: Literal["constant"] = "constant"
     value: Positive
+    """The amount, in money (or time, for a wait)."""
 
     @cached_property
     def atoms(self) -> Atoms:
@@ -115,6 +116,7 @@ class Empirical(Spec, DiscreteFormulas):
 
     family: Literal["empirical"] = "empirical"
     values: Annotated[list[NonNegative], Field(min_length=1, fail_fast=True), AtMost("max_empirical_values")]
+    """The amounts, in money (or time, for a wait)."""
     weights: Annotated[list[NonNegative], Field(fail_fast=True), AtMost("max_empirical_values")] | None = None
     """Relative frequencies, one for each value; equal by default."""
 

@@ -102,7 +102,9 @@ class Exponential(Spec, GammaFormulas):
 
     family: Literal["exponential"] = "exponential"
     mean: Positive | None = None
+    """The mean, in money (or time, for a wait)."""
     rate: Positive | None = None
+    """1/mean, per unit of money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -145,9 +147,13 @@ class Gamma(Spec, GammaFormulas):
 
     family: Literal["gamma"] = "gamma"
     shape: Annotated[float, Field(strict=True, ge=1e-6, le=1e8)]
+    """The shape; it has no unit. At 1 the law is exponential."""
     rate: Positive | None = None
+    """1/scale, per unit of money (or time, for a wait)."""
     scale: Positive | None = None
+    """The scale, in money (or time, for a wait)."""
     mean: Positive | None = None
+    """shape·scale, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -23,9 +23,13 @@ class Lognormal(Spec, ContinuousLaw):
 
     family: Literal["lognormal"] = "lognormal"
     meanlog: Annotated[float, Field(strict=True, ge=-115, le=115)] | None = None
+    """The mean of log X, with X in money (or time, for a wait)."""
     sdlog: Annotated[float, Field(strict=True, ge=_LEAST_SPREAD, le=_MOST_SDLOG)] | None = None
+    """The standard deviation of log X; it has no unit."""
     mean: Positive | None = None
+    """The mean of X, in money (or time, for a wait)."""
     sd: Positive | None = None
+    """The standard deviation of X, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,7 +88,9 @@ class InverseGaussian(Spec, ContinuousLaw):
 
     family: Literal["inverse_gaussian"] = "inverse_gaussian"
     mean: Positive
+    """The mean, in money (or time, for a wait)."""
     shape: Positive
+    """mean³ over the variance, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -140,7 +146,9 @@ class TruncatedNormal(Spec, ContinuousLaw):
 
     family: Literal["truncated_normal"] = "truncated_normal"
     location: Real
+    """The mean before truncation, in money (or time, for a wait)."""
     scale: Positive
+    """The standard deviation before truncation, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

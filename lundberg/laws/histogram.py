@@ -109,7 +109,9 @@ class Uniform(Spec, BinFormulas):
 
     family: Literal["uniform"] = "uniform"
     low: NonNegative
+    """The least value, in money (or time, for a wait)."""
     high: Positive
+    """The greatest value, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -127,6 +129,7 @@ class Histogram(Spec, BinFormulas):
 
     family: Literal["histogram"] = "histogram"
     edges: Annotated[list[NonNegative], Field(min_length=2, fail_fast=True), AtMost("max_histogram_bins", 1)]
+    """The rising ends of the bins, in money (or time, for a wait); one more than there are weights."""
     weights: Annotated[list[NonNegative], Field(fail_fast=True), AtMost("max_histogram_bins")]
     """Relative frequencies (not densities), one for each bin."""
 

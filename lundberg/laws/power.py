@@ -85,7 +85,9 @@ class Pareto(Spec, ParetoFormulas):
 
     family: Literal["pareto"] = "pareto"
     shape: Index
+    """The tail's exponent; it has no unit. The mean is finite above 1."""
     scale: Positive
+    """The scale, in money (or time, for a wait)."""
 
     @property
     def _parameters(self) -> tuple[float, float, float]:
@@ -101,7 +103,9 @@ class SinglePareto(Spec, ParetoFormulas):
 
     family: Literal["single_pareto"] = "single_pareto"
     shape: Annotated[float, Field(strict=True, ge=_LEAST_INDEX, le=1e5)]
+    """The tail's exponent; it has no unit. The mean is finite above 1."""
     minimum: Positive
+    """The least value, in money (or time, for a wait)."""
 
     @property
     def _parameters(self) -> tuple[float, float, float]:
@@ -117,8 +121,11 @@ class GeneralizedPareto(Spec, ParetoFormulas):
 
     family: Literal["generalized_pareto"] = "generalized_pareto"
     shape: Annotated[float, Field(strict=True, ge=-2, le=1 / _LEAST_INDEX)]
+    """ξ; it has no unit. The mean is finite below 1."""
     scale: Positive
+    """The scale, in money (or time, for a wait)."""
     location: NonNegative = 0.0
+    """The least value, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -136,8 +143,11 @@ class Burr(Spec, ContinuousLaw):
 
     family: Literal["burr"] = "burr"
     shape1: Shape
+    """The outer exponent; it has no unit. The tail falls like a power of shape1·shape2."""
     shape2: Annotated[float, Field(strict=True, ge=0.1, le=1e4)]
+    """The inner exponent; it has no unit."""
     scale: Positive
+    """The scale, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -198,7 +208,9 @@ class Loggamma(Spec, ContinuousLaw):
 
     family: Literal["loggamma"] = "loggamma"
     shapelog: Annotated[float, Field(strict=True, ge=0.25, le=1e6)]
+    """The shape of log X; it has no unit."""
     ratelog: Annotated[float, Field(strict=True, ge=_LEAST_INDEX, le=1e5)]
+    """The rate of log X; it has no unit. The mean of X is finite above 1."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -18,8 +18,11 @@ class Weibull(Spec, ContinuousLaw):
 
     family: Literal["weibull"] = "weibull"
     shape: Annotated[float, Field(strict=True, ge=0.05, le=1e4)]
+    """The shape; it has no unit. At 1 the law is exponential."""
     scale: Positive | None = None
+    """The scale, in money (or time, for a wait)."""
     mean: Positive | None = None
+    """The mean, in money (or time, for a wait)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -22,9 +22,9 @@ class GivenPolicy(Spec):
     """The levels at which the extra business is bought and sold."""
 
     buy: NonNegative
-    """It is bought when the capital, or the surplus after a claim, is below this amount."""
+    """It is bought when the capital, or the surplus after a claim, is below this amount of money."""
     sell: NonNegative | None = None
-    """It is sold when the surplus reaches this amount. Without it, it is kept for ever."""
+    """It is sold when the surplus reaches this amount of money. Without it, it is kept for ever."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -39,7 +39,7 @@ class NewBusinessRequest(Portfolios):
     capital: AmountGrid
     """The surplus at time zero, in the units of the claims."""
     selling_cost: NonNegative = 0.0
-    """The amount by which the surplus drops at each sale."""
+    """The amount by which the surplus drops at each sale, in money."""
     selling: Annotated[bool, Field(strict=True)] = True
     """Whether the extra business can be sold again."""
     policy: GivenPolicy | None = None
@@ -55,36 +55,45 @@ class NewBusinessRequest(Portfolios):
 
 
 class Policy(Record):
+    """The levels at which the extra business is bought and sold."""
+
     buy: float | None
-    """The surplus below which the extra business is bought; null if it is bought at any surplus."""
+    """The surplus below which the extra business is bought, in money; null if it is bought at any surplus."""
     sell: float | None
-    """The surplus at which it is sold; null if it is kept for ever."""
+    """The surplus at which it is sold, in money; null if it is kept for ever."""
 
 
 class HoldInterval(Record):
+    """A range of surpluses in which the extra business is held."""
+
     low: float
-    """The surplus from which the extra business is held."""
+    """The surplus from which the extra business is held, in money."""
     high: float | None
-    """The surplus up to which it is held; null if there is no end."""
+    """The surplus up to which it is held, in money; null if there is no end."""
 
 
 class NewBusinessPoint(Record):
+    """Ruin from one capital, with the extra business and without it."""
+
     capital: float
-    """The surplus at time zero."""
+    """The surplus at time zero, in money."""
     ruin_probability: float
-    """Of ultimate ruin, under the policy."""
+    """The probability of ultimate ruin, under the policy."""
     error: float
-    """An estimate of the absolute numerical error that the true error does not exceed."""
+    """An estimate of the absolute numerical error of `ruin_probability` that the true error does not exceed."""
     base_ruin_probability: float
-    """Of ultimate ruin, if the extra business is never bought."""
+    """The probability of ultimate ruin, if the extra business is never bought."""
 
 
 class NewBusinessResult(Result):
+    """A policy for buying and selling extra business, and the ruin that it leaves."""
+
     policy: Policy | None
     """The given or the best levels; null if never buying is best. With free switching, the end of the last interval."""
     hold: list[HoldInterval] | None
     """With free switching, the surpluses at which the extra business is held; otherwise null."""
     points: list[NewBusinessPoint]
+    """One row for each capital, in the order asked."""
 
 
 def new_business_policy(request: NewBusinessRequest) -> NewBusinessResult:

@@ -17,6 +17,7 @@ class RuinRequest(Spec):
     """The chance that the surplus falls below zero."""
 
     model: Model
+    """The insurer's claims, arrivals and premium."""
     capital: AmountGrid
     """The surplus at time zero, in the units of the claims."""
     horizon: Positive | None = None
@@ -26,10 +27,14 @@ class RuinRequest(Spec):
 
 
 class RuinPoint(Record):
+    """The probability of ruin from one capital."""
+
     capital: float
+    """The surplus at time zero, in the units of the claims."""
     ruin_probability: float
+    """The chance that the surplus falls below zero, by the horizon if there is one."""
     error: float
-    """An estimate of the absolute numerical error that the true error does not exceed."""
+    """An estimate of the absolute numerical error of `ruin_probability` that the true error does not exceed."""
     oscillation_probability: float | None = None
     """With `volatility`: the part of `ruin_probability` in which the Brownian motion, not a claim, brings ruin."""
     oscillation_error: float | None = None
@@ -37,7 +42,10 @@ class RuinPoint(Record):
 
 
 class RuinResult(Result):
+    """The probability of ruin at each capital."""
+
     points: list[RuinPoint]
+    """One row for each capital, in the order asked."""
 
 
 def ruin_probability(request: RuinRequest) -> RuinResult:

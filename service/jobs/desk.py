@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Annotated
 
 from fastapi import Header, Request
+from pydantic import WithJsonSchema
 from redis import RedisError
 from redis.exceptions import OutOfMemoryError
 
@@ -23,7 +24,10 @@ RETRY_LATER = {"Retry-After": "5"}
 UNAVAILABLE = {503: "The job store is down or full; try again after `Retry-After` seconds."}
 
 Prefer = Annotated[
-    list[str] | None, Header(description="`wait=N` holds the answer until the job ends, for up to N seconds.")
+    list[str] | None,
+    Header(alias="Prefer", description="`wait=N` holds the answer until the job ends, for up to N seconds."),
+    # The header may be repeated, but to a client it is one text.
+    WithJsonSchema({"type": "string", "examples": ["wait=30"]}),
 ]
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 # Waiters also look for themselves, in case a notification is lost with its connection.

@@ -18,6 +18,7 @@ class SimulationRequest(Spec):
     paths: Paths = 1_000_000
     """How many paths to simulate; with `relative_error`, the most."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63), WHOLE] = 0
+    """Picks the random numbers: the same seed gives the same digits."""
     relative_error: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = None
     """Stop once every standard error is at most this share of its estimate."""
 

@@ -15,11 +15,13 @@ class Estimate(Record):
     """A simulated quantity."""
 
     value: float
+    """The estimate, in the units of the quantity."""
     standard_error: float
+    """The estimate's standard deviation, in the same units."""
     low: float
-    """The lower end of a 95% confidence interval."""
+    """The lower end of a 95% confidence interval, in the same units."""
     high: float
-    """The upper end of that interval."""
+    """The upper end of that interval, in the same units."""
 
     def meets(self, relative_error: float) -> bool:
         """Whether the standard error is at most that share of the value, which must not be zero."""

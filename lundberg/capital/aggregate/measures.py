@@ -36,6 +36,8 @@ class AggregateRequest(Spec):
 
 
 class AggregatePoint(Record):
+    """The risk measures at one level."""
+
     level: float
     """The probability asked for."""
     value_at_risk: float
@@ -45,12 +47,14 @@ class AggregatePoint(Record):
     economic_capital: float | None
     """Value at risk less the mean, in the units of the claims; null if the mean is infinite."""
     error: float
-    """An estimate of the absolute error of value at risk and economic capital that the true error does not exceed."""
+    """In money: an estimate of the error of value at risk and economic capital that the true error does not exceed."""
     tail_error: float | None
-    """The same for the tail value at risk."""
+    """The same for the tail value at risk, in money."""
 
 
 class AggregateResult(Result):
+    """The moments and risk measures of one period's total loss."""
+
     mean: float | None
     """The expected total, in the units of the claims; null if infinite."""
     sd: float | None

@@ -18,6 +18,7 @@ class PremiumRequest(Spec):
     """The least premium that keeps the chance of ruin at or below a level."""
 
     model: UnpricedModel
+    """The insurer's claims and arrivals, without a premium."""
     capital: NonNegative
     """The surplus at time zero, in the units of the claims."""
     ruin_probability: Probability
@@ -29,14 +30,16 @@ class PremiumRequest(Spec):
 
 
 class PremiumResult(Result):
+    """The least premium for a probability of ruin."""
+
     premium_rate: float | None
     """Money per unit of time, before any is passed to a reinsurer; null if no sufficient rate was found in time."""
     error: float | None
-    """An estimate of the rate's absolute numerical error that the true error does not exceed."""
+    """An estimate of the absolute numerical error of `premium_rate` that the true error does not exceed."""
     loading: float | None
     """The share by which the rate exceeds the expected gross claims; null if those are infinite or zero."""
     large_deviation_premium_rate: float | None
-    """With a horizon: the gross rate at which Chernoff's bound on a loss over the horizon meets the level."""
+    """With a horizon: the gross money per unit of time at which Chernoff's bound on a loss by then meets the level."""
 
 
 def minimum_premium(request: PremiumRequest) -> PremiumResult:

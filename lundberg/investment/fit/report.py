@@ -9,11 +9,11 @@ class Parameter(Record):
     name: str
     """As in `estimate`."""
     value: float
-    """The maximum likelihood estimate."""
+    """The maximum likelihood estimate, in the units of the parameter."""
     low: float | None
-    """The lower end. If the data set none, it is 0, or null for a mean return."""
+    """The lower end, in the same units. If the data set none, it is 0, or null for a mean return."""
     high: float | None
-    """The upper end. If the data set none, it is null, or 1 for the claim probability."""
+    """The upper end, in the same units. If the data set none, it is null, or 1 for the claim probability."""
 
 
 def cautions(parameter: Parameter, *, has_effect: bool, finished: bool) -> list[Notice]:

@@ -52,6 +52,7 @@ class ClemencyTerms(Spec):
     capital: NonNegative
     """K: the surplus at time zero, at least the clemency level, in the units of the claims."""
     contract: Contract
+    """The terms of the reinsurance."""
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:

@@ -23,6 +23,8 @@ class ClemencyRequest(ClemencyTerms):
 
 
 class ClemencyResult(Result):
+    """The figures of one contract, for the insurer and for the reinsurer."""
+
     decay: float | None
     """I: ruin has a probability of the order of exp(−I)."""
     normal_time: float | None
@@ -32,9 +34,9 @@ class ClemencyResult(Result):
     reinsurer_profit_at_ruin: float | None
     """G: the reinsurer's premiums less its payments on that way, in the units of the claims."""
     profit_ratio: float | None
-    """A: the insurer's expected profit in the normal phase, over that with no contract."""
+    """A: the ratio of the insurer's expected profit in the normal phase to that with no contract."""
     safety_ratio: float | None
-    """B: `decay` over that with no contract."""
+    """B: the ratio of `decay` to that with no contract."""
     zone: Zone | None
     """Where G lies beside 0 and minus the capital; `invalid` where the large-deviation picture does not hold."""
     ruin_probability: float

@@ -37,11 +37,11 @@ class FrontierRequest(Spec):
     clemency_level: AmountGrid = 0.0
     """P: the surplus below which the insurer keeps the whole premium, in the units of the claims."""
     profit_ratio: RealGrid | None = None
-    """A: the insurer's expected profit in the normal phase, over that with no contract."""
+    """A: the ratio of the insurer's expected profit in the normal phase to that with no contract."""
     safety_ratio: RealGrid | None = None
-    """B: the decay of the ruin probability, over that with no contract."""
+    """B: the ratio of the ruin probability's decay to that with no contract."""
     reinsurer_profit_ratio: RealGrid | None = None
-    """G/K: the reinsurer's profit at the insurer's ruin, over the capital."""
+    """G/K: the ratio of the reinsurer's profit at the insurer's ruin to the capital."""
 
     @model_validator(mode="after")
     def _check(self, info: ValidationInfo) -> Self:
@@ -65,6 +65,8 @@ def _given(request: FrontierRequest) -> dict[str, Array]:
 
 
 class FrontierPoint(Record):
+    """One contract that has the ratios asked for."""
+
     retained_share: float
     """α: the insurer's share of the part of a claim above the retention."""
     premium_share: float
@@ -72,16 +74,18 @@ class FrontierPoint(Record):
     clemency_level: float
     """P, in the units of the claims."""
     profit_ratio: float
-    """A, as in the request."""
+    """A: the ratio of the insurer's expected profit in the normal phase to that with no contract."""
     safety_ratio: float
-    """B, as in the request."""
+    """B: the ratio of the ruin probability's decay to that with no contract."""
     reinsurer_profit_ratio: float
-    """G/K, as in the request."""
+    """G/K: the ratio of the reinsurer's profit at the insurer's ruin to the capital."""
     zone: Zone
     """Where G/K lies beside 0 and −1; `invalid` where the large-deviation picture does not hold."""
 
 
 class FrontierResult(Result):
+    """The contracts that have the ratios asked for."""
+
     points: list[FrontierPoint]
     """One row a solution: by clemency level, then by the two ratios in the order A, B, G/K, then by rising α."""
     best: list[FrontierPoint]

@@ -42,7 +42,7 @@ class OfferRequest(Spec):
     clemency_level: NonNegative = 0.0
     """P: the surplus below which the insurer keeps the whole premium, in the units of the claims."""
     retained_share: Share | None = None
-    """α, if it is settled; otherwise the best is found."""
+    """α, the insurer's share above the retention, if it is settled; otherwise the best is found."""
     penalty: Penalty = Penalty()
     """The cost of the insurer's ruin to the reinsurer; none by default."""
     tolerance: Tolerance | None = None
@@ -55,6 +55,8 @@ class OfferRequest(Spec):
 
 
 class OfferResult(ClemencyResult):
+    """The reinsurer's best contract, with its figures."""
+
     contract: Contract
     """The best contract, as /v1/reinsurance/clemency takes it."""
     value: float

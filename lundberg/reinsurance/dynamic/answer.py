@@ -58,6 +58,8 @@ class DynamicReinsuranceRequest(Spec):
 
 
 class DynamicReinsurancePoint(Record):
+    """The best retention and its value at one surplus."""
+
     capital: float
     """The surplus, in money."""
     retention: float | None
@@ -73,14 +75,16 @@ class DynamicReinsurancePoint(Record):
     feedback_value: float | None = None
     """With a model: the value of following the diffusion's `retention` against the claims, in money × time."""
     feedback_error: float | None = None
-    """The same estimate of error, for `feedback_value`."""
+    """The same estimate of error, for `feedback_value` and in its units."""
     unreinsured_value: float | None = None
     """With a model: the value of keeping every claim whole, in money × time."""
     unreinsured_error: float | None = None
-    """The same estimate of error, for `unreinsured_value`."""
+    """The same estimate of error, for `unreinsured_value` and in its units."""
 
 
 class DynamicReinsuranceResult(Result):
+    """The best quota share as a function of the surplus."""
+
     regime: Regime | None
     """What the diffusion keeps at a low surplus: a part (`partial`), nothing (`run_off`) or everything (`none`)."""
     full_retention_from: float | None
@@ -88,6 +92,7 @@ class DynamicReinsuranceResult(Result):
     diffusion: Diffusion | None
     """The diffusion that was solved: the one given, or the model's approximation."""
     points: list[DynamicReinsurancePoint]
+    """One row for each capital, in the order asked."""
 
 
 def dynamic_reinsurance(request: DynamicReinsuranceRequest) -> DynamicReinsuranceResult:

@@ -64,34 +64,42 @@ class RetentionRequest(Spec):
 
 
 class RetentionPoint(Record):
+    """The objective at one retention."""
+
     retention: float
     """The share kept, or the most that the insurer pays of a claim."""
     value: float | None
     """The objective: per unit of money, a probability, or money. Null where it is infinite or undefined."""
     error: float | None
-    """An estimate of the value's absolute numerical error that the true error does not exceed."""
+    """An estimate of the absolute numerical error of `value` that the true error does not exceed."""
     net_premium_rate: float
     """What is left of the premium after paying the reinsurer, per unit of time."""
 
 
 class RetentionOptimum(Record):
+    """The best retention, and the objective there."""
+
     retention: float | None
     """The share kept, or the most that the insurer pays of a claim; null if unbounded claims are best kept whole."""
     retention_error: float | None
-    """Retentions further away than this are surely worse; null if that cannot be said of any larger one."""
+    """Retentions further away than this, in the same units, are surely worse; null if no larger one surely is."""
     value: float | None
     """The objective: per unit of money, a probability, or money. Null for an infinite coefficient."""
     error: float | None
-    """An estimate of the value's distance from the true optimum that the true distance does not exceed."""
+    """An estimate of the distance of `value` from the true optimum, in its units, that is never too small."""
     net_premium_rate: float
     """What is left of the premium after paying the reinsurer, per unit of time."""
 
 
 class RetentionResult(Result):
+    """The best retention, and the objective along a grid of retentions."""
+
     optimum: RetentionOptimum
+    """The best of all retentions, on the grid or not."""
     break_even_retention: float | None
-    """Below this retention the net business loses on average; null if it does at every retention."""
+    """The share kept, or the money, below which the net business loses on average; null if it always does."""
     points: list[RetentionPoint]
+    """One row for each retention, in the order asked."""
 
 
 def best_retention(request: RetentionRequest) -> RetentionResult:

@@ -14,6 +14,8 @@ class SystemRequest(SystemTerms):
 
 
 class CompanyRates(Record):
+    """How fast one company's chance of ruin falls with the number of claims."""
+
     decay_rate: float | None
     """Per claim: ruin within N claims is of the order exp(−N·decay_rate). Null if the company cannot be ruined."""
     terminal_decay_rate: float | None
@@ -25,8 +27,12 @@ class CompanyRates(Record):
 
 
 class SystemResult(Result):
+    """The safety of each company, and of the two together."""
+
     insurer: CompanyRates
+    """The company that pays the claims up to the threshold."""
     reinsurer: CompanyRates
+    """The company that pays the larger claims."""
     decay_rate: float | None
     """Per claim: the smaller of the two companies' rates. Null if neither can be ruined."""
     weakest: Literal["insurer", "reinsurer"] | None

@@ -26,6 +26,8 @@ class SystemOptimumRequest(Companies):
 
 
 class SystemSplit(Record):
+    """A threshold with its best ceded premium."""
+
     threshold: float
     """In the units of the claims."""
     ceded_premium_rate: float
@@ -35,6 +37,8 @@ class SystemSplit(Record):
 
 
 class SystemOptimumResult(Result):
+    """The safest split of the business between two companies."""
+
     optimum: SystemSplit
     """The safest split over all thresholds."""
     lower_threshold: float | None

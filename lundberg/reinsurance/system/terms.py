@@ -36,7 +36,7 @@ class SystemTerms(Companies):
     """Two companies that split claims by size. The system fails if either is ruined within `claim_count` claims."""
 
     threshold: NonNegative
-    """The insurer pays claims up to and including this amount; the reinsurer pays larger ones whole."""
+    """The insurer pays claims up to and including this amount of money; the reinsurer pays larger ones whole."""
     ceded_premium_rate: NonNegative
     """The reinsurer's part of the gross premium, in money per unit of time."""
 

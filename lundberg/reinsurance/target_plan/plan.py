@@ -45,21 +45,25 @@ class TargetPlanRequest(Spec):
 
 
 class TargetPlanPoint(Record):
+    """The surplus after one period of the plan."""
+
     period: int
     """The number of claims so far."""
     expected_surplus: float
     """Just after that claim and before the next injection, in the units of the claims. Ruined paths count too."""
     surplus_sd: float
-    """The standard deviation of that surplus."""
+    """The standard deviation of that surplus, in money."""
 
 
 class TargetPlanResult(Result):
+    """The cheapest plan, and the surplus under it."""
+
     retention: float | None
     """In every period: the share kept, or the most kept of one claim. Null if unlimited."""
     injection: float
     """The money paid in at the start of each period but the first."""
     total_injection: float
-    """The sum of the injections."""
+    """The sum of the injections, in money."""
     net_premium_rate: float
     """The premium left after reinsurance, per unit of time."""
     cost: float
@@ -67,7 +71,7 @@ class TargetPlanResult(Result):
     expected_final_surplus: float
     """In the units of the claims."""
     final_surplus_sd: float
-    """The standard deviation of the final surplus."""
+    """The standard deviation of the final surplus, in money."""
     ruin_probability: float | None
     """The chance that the surplus is negative after some claim of the plan."""
     error: float | None

@@ -20,6 +20,7 @@ class ApproximationsRequest(Spec):
     """Bounds on the probability of ruin, and the textbook approximations to it."""
 
     model: Model
+    """The insurer's claims, arrivals and premium."""
     capital: AmountGrid
     """The surplus at time zero, in the units of the claims."""
     horizon: Positive | None = None
@@ -36,25 +37,28 @@ class ApproximationsPoint(Record):
     lundberg_bound: float | None
     """exp(−R·capital), which the probability of ruin does not exceed."""
     lower_bound: float | None
-    """Rossberg and Siegel's bound from below."""
+    """Rossberg and Siegel's bound on the probability from below."""
     upper_bound: float | None
-    """Rossberg and Siegel's bound from above."""
+    """Rossberg and Siegel's bound on the probability from above."""
     cramer_lundberg: float | None
-    """The limit for large capitals under a light tail."""
+    """The probability's limiting form for large capitals under a light tail."""
     de_vylder: float | None
-    """From exponential claims matched on three moments."""
+    """The probability with exponential claims matched on three moments."""
     beekman_bowers: float | None
-    """From a gamma law matched to the largest loss."""
+    """The probability from a gamma law matched to the largest loss."""
     diffusion: float | None
-    """From a diffusion with the same drift and variance."""
+    """The probability for a diffusion with the same drift and variance."""
     heavy_tail: float | None
-    """The limit for large capitals under a heavy tail, capped at 1."""
+    """The probability's limiting form for large capitals under a heavy tail, capped at 1."""
 
 
 class ApproximationsResult(Result):
+    """Bounds and approximations of the probability of ruin at each capital."""
+
     adjustment_coefficient: float | None
     """The positive root R of Lundberg's equation, per unit of money."""
     points: list[ApproximationsPoint]
+    """One row for each capital, in the order asked."""
 
 
 def ruin_approximations(request: ApproximationsRequest) -> ApproximationsResult:

@@ -24,6 +24,7 @@ class TargetRequest(Spec):
     """The chance that the surplus reaches a level before it falls below zero."""
 
     model: Model
+    """The insurer's claims, arrivals and premium."""
     capital: AmountGrid
     """The surplus at time zero, in the units of the claims."""
     target: NonNegative | None = None
@@ -40,6 +41,8 @@ class TargetRequest(Spec):
 
 
 class TargetPoint(Record):
+    """A target and the chance of reaching it from one capital."""
+
     capital: float
     """In the units of the claims."""
     target: float | None
@@ -51,7 +54,10 @@ class TargetPoint(Record):
 
 
 class TargetResult(Result):
+    """The chance of reaching a target before ruin, from each capital."""
+
     points: list[TargetPoint]
+    """One row for each capital, in the order asked."""
 
 
 def reach_target(request: TargetRequest) -> TargetResult:

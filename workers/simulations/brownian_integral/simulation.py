@@ -36,14 +36,14 @@ class BrownianIntegralRequest(SimulationRequest):
     scheme: Scheme
     """How a step is integrated. With one seed and one number of steps, all schemes see the same paths."""
     level: AmountGrid
-    """The values to compare I with: capital over the expected claims of the whole term."""
+    """The values to compare I with: the ratio of capital to the expected claims of the whole term."""
 
 
 class ExceedancePoint(Record):
     """The chance of exceeding one level."""
 
     level: float
-    """As asked."""
+    """The value that I is compared with; it has no unit."""
     exceedance_probability: Estimate
     """The chance that I is strictly above the level."""
 
@@ -54,7 +54,7 @@ class BrownianIntegralResult(SimulationResult):
     mean: Estimate
     """The mean of I."""
     exact_mean: float
-    """The mean of I in closed form."""
+    """The mean of I in closed form; it has no unit."""
     points: list[ExceedancePoint]
     """A row for each level, in the order asked."""
 

@@ -29,6 +29,8 @@ class ClemencySimulationRequest(ClemencyTerms, SimulationRequest):
 
 
 class ClemencySimulationResult(SimulationResult):
+    """Simulated ruin under a clemency contract."""
+
     ruin_probability: Estimate
     """The probability that the insurer is ever ruined."""
     ruin_time: Estimate | None

@@ -32,8 +32,9 @@ class DynamicReinsuranceSimulationRequest(SimulationRequest):
     paths: Paths = 10_000
     """How many paths to simulate; with `relative_error`, the most."""
     model: Model
+    """The business before the quota share."""
     reinsurance_loading: Annotated[float, Field(strict=True, ge=-1, le=LARGEST)]
-    """The reinsurer's loading on the expected claims that it takes; at least the insurer's own."""
+    """The share by which the reinsurer's price exceeds the claims ceded; at least the insurer's own loading."""
     discount_rate: Positive
     """Per unit of time."""
     bankruptcy_value: Real = 0.0
@@ -85,3 +86,4 @@ class DynamicReinsuranceSimulationResult(SimulationResult):
     """Simulated values, by capital in the order asked and then in the order of `policies`."""
 
     points: list[SimulatedPolicyPoint]
+    """One row for each capital and policy."""

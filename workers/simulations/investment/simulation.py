@@ -47,7 +47,7 @@ class SimulatedInvestmentPoint(Record):
     """The findings for one risky share."""
 
     risky_share: float
-    """The part of the surplus that is held in the risky asset."""
+    """The share of the surplus that is held in the risky asset."""
     ruin_probability: Estimate
     """The chance of a negative surplus, at the times that `ruin_at` names."""
     expected_surplus: float | None
@@ -60,6 +60,7 @@ class InvestmentSimulationResult(SimulationResult):
     """Simulated ruin and final surplus for each risky share, in the order asked."""
 
     points: list[SimulatedInvestmentPoint]
+    """One row for each risky share."""
     optimum: SimulatedInvestmentPoint | None
     """The row with the largest expected surplus among those whose ruin probability has a `high` of at most
     `ruin_limit`; null without a limit or such a row."""

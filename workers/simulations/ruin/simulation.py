@@ -24,6 +24,7 @@ class RuinSimulationRequest(SimulationRequest):
     """Simulate ruin, within a horizon or ultimate. `relative_error` applies to the ruin probabilities."""
 
     model: Model
+    """The insurer's claims, arrivals and premium."""
     capital: AmountGrid
     """Starting capitals, in money."""
     horizon: Positive | None = None
@@ -39,6 +40,7 @@ class SimulatedRuinPoint(Record):
     """The estimates for one starting capital."""
 
     capital: float
+    """The surplus at time zero, in money."""
     ruin_probability: Estimate
     """The chance that the surplus falls below zero, by the horizon if there is one."""
     ruin_time: Estimate | None
@@ -51,6 +53,7 @@ class RuinSimulationResult(SimulationResult):
     """Simulated ruin for each capital, in the order asked."""
 
     points: list[SimulatedRuinPoint]
+    """One row for each capital."""
     sample_paths: list[SamplePath] = Field(default_factory=list)
     """As many paths as were asked for. The estimates do not rest on them."""
 
