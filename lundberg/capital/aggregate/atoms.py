@@ -9,11 +9,12 @@ from scipy import fft
 from lundberg.laws import Law
 from lundberg.laws.base import NOTHING, Atoms
 from lundberg.laws.blend import BlendFormulas
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, sums_below
 
 MOST_TERMS = 64
 _MOST_SUMS = 100_000
 _SCAN_BINS = 2**15
+_QUARTILES = np.array([[0.25], [0.5], [0.75]])
 
 
 def lattice_unit(values: Array) -> float:
@@ -70,17 +71,15 @@ def smooth_nodes(claims: Law) -> tuple[Array, Array, Array]:
         if part.atoms.masses.sum() > 1 - 1e-14:
             continue
         rule = part.quadrature()
-        order = np.argsort(rule.nodes)
-        order = order[~np.isin(rule.nodes[order], part.atoms.values)]
+        order = rule.nodes.argsort(kind="stable")
+        if len(part.atoms.values):
+            order = order[~np.isin(rule.nodes[order], part.atoms.values)]
         nodes, weights = rule.nodes[order], rule.weights[order]
         # Between two kinks the density is taken as one hump, as wide as its quartiles are apart.
-        piece = np.searchsorted(part.kinks, nodes)
-        passed = np.append(0.0, np.cumsum(weights))
-        first, end = np.searchsorted(piece, piece), np.searchsorted(piece, piece, side="right")
-        low, middle, high = (
-            nodes[np.clip(np.searchsorted(passed, passed[first] * (1 - p) + passed[end] * p) - 1, first, end - 1)]
-            for p in (0.25, 0.5, 0.75)
-        )
+        bounds = np.concatenate([[0], nodes.searchsorted(part.kinks, side="right"), [len(nodes)]])
+        first, end, passed = bounds[:-1], bounds[1:], sums_below(weights)
+        places = passed.searchsorted(passed[first] * (1 - _QUARTILES) + passed[end] * _QUARTILES) - 1
+        low, middle, high = nodes[np.minimum(np.maximum(places, first), end - 1).repeat(end - first, axis=1)]
         found.append((nodes, share * weights, high - low + np.abs(nodes - middle) / 4))
     nodes, weights, widths = (np.concatenate(column) for column in zip(*found, strict=True))
     return nodes, weights, widths

@@ -14,6 +14,7 @@ _FARTHEST = 1e120
 # The total lies below a window with exp(−_DEPTH) times the probability in question.
 _DEPTH = 36.0
 _MOST_TILT = 300.0
+_BLOCK = 2048
 
 
 class Window(NamedTuple):
@@ -36,10 +37,15 @@ class Cumulants:
         self._nodes, self._weights = np.append(rule.nodes, cap), np.append(rule.weights, claims.tail(cap))
         reach = count.mean * float(self._weights @ self._nodes) * (1 + max(count.contagion, 0.0)) + cap
         reach += cap * count.mean * max(count.contagion, 0.0)
-        self.rates = np.geomspace(0.02 / reach, 600 / cap, 16 + 3 * math.ceil(math.log10(3e4 * reach / cap)))
+        decades = math.log10(3e4 * reach / cap)
+        steps = 15 + 3 * math.ceil(decades)
+        self.rates = 0.02 / reach * 10 ** (decades / steps * np.arange(steps + 1))
 
     def at(self, count: Count, sign: int) -> Array:
-        u = -np.array([np.expm1(sign * rate * self._nodes) @ self._weights for rate in self.rates])
+        u = np.zeros(len(self.rates))
+        for first in range(0, len(self._nodes), _BLOCK):
+            powers = np.multiply.outer(sign * self.rates, self._nodes[first : first + _BLOCK])
+            u -= np.expm1(powers, out=powers) @ self._weights[first : first + _BLOCK]
         logs = count.log_pgf(np.minimum(u, 1 - 1e-12))
         return np.where(np.isfinite(logs), logs, np.inf)
 
@@ -51,8 +57,11 @@ def first_window(claims: Law, count: Count, level: float) -> tuple[float, float,
     if not cap < _FARTHEST:
         raise InputError("/level", f"the value at risk at level {level:.12g} is of the order of {_FARTHEST:g} or more")
     cumulants = Cumulants(claims, count, max(cap, 1 / _FARTHEST))
-    rates, falling = cumulants.rates, cumulants.at(count.others, -1)
+    rates = cumulants.rates
     high = float(np.min((cumulants.at(count, 1) - math.log(rare)) / rates))
+    if level >= 0.5 and count.others.log_none > -_DEPTH:  # A total of zero is too likely to leave out.
+        return 0.0, 1.4 * high, 0.8 * high
+    falling = cumulants.at(count.others, -1)
     start, low = (float(np.max((math.log(level) - depth - falling) / rates)) for depth in (_DEPTH, 0.0))
     if level < 1e-3 and low > 0 and count.others.mean > 100:
         high = min(high, low + 2 * (low - start))
