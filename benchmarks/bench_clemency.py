@@ -15,6 +15,11 @@ LAWS: dict[str, tuple[dict[str, Any], float]] = {
     "exponential, quota share": ({"family": "exponential", "mean": 1}, 0),
     "gamma, retention": ({"family": "gamma", "shape": 2, "mean": 1}, 1),
     "Weibull, retention": ({"family": "weibull", "shape": 1.5, "mean": 1}, 1),
+    "phase type, retention": ({"family": "phase_type", "initial": [0.6, 0.4], "generator": [[-2, 1], [0, -0.7]]}, 1),
+    "phase type with equal rates, retention": (
+        {"family": "phase_type", "initial": [0.6, 0.4], "generator": [[-2, 1.5], [0, -2]]},
+        1,
+    ),
     "2,000 losses, retention": (
         {"family": "empirical", "values": np.random.default_rng(0).gamma(1, 1, 2000).tolist()},
         1,

@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 from lundberg.errors import InputError
 from lundberg.laws.base import NOTHING, Atoms, Phases
 from lundberg.laws.continuous import ContinuousLaw
+from lundberg.laws.phase_type_states import States
 from lundberg.limits import AtMost
 from lundberg.numerics.arrays import Array, Mask
-from lundberg.numerics.markov import evolve
 from lundberg.spec import SMALLEST, Real, Share, Spec
 
 _ORDER = AtMost("max_phases")
@@ -35,7 +35,7 @@ class PhaseType(Spec, ContinuousLaw):
     initial: Annotated[list[Share], Field(min_length=1), _ORDER]
     """The chance of starting in each phase. What is missing from 1 is the chance of a claim of zero."""
     generator: Annotated[list[Annotated[list[Real], Field(fail_fast=True), _ORDER]], Field(fail_fast=True), _ORDER]
-    """The rates between phases, with minus the total rate of leaving on the diagonal."""
+    """The rates between phases, per unit of money, with minus the total rate of leaving on the diagonal."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -95,13 +95,16 @@ class PhaseType(Spec, ContinuousLaw):
     def _centre(self) -> float:
         return self.expectation
 
+    @cached_property
+    def _states(self) -> States:
+        initial, generator = self.phases
+        return States(initial, generator + self.mgf_limit * np.eye(len(initial)))
+
     def _log_state(self, x: Array, closing: Array) -> Array:
         """log(initial · exp(generator · x) · closing), with the slowest decay taken out so that nothing underflows."""
-        initial, generator = self.phases
         near = x * self.mgf_limit < _FARTHEST_DECAY
         values = np.full(x.shape, -math.inf)
-        rows = evolve(initial, generator + self.mgf_limit * np.eye(len(initial)), x[near])
-        values[near] = np.log(rows @ closing) - self.mgf_limit * x[near]
+        values[near] = np.log(self._states.at(x[near], closing)) - self.mgf_limit * x[near]
         return values
 
     def _log_density(self, x: Array) -> Array:
@@ -118,6 +121,10 @@ class PhaseType(Spec, ContinuousLaw):
 
     def cdf(self, x: ArrayLike) -> Array:
         return 1 - self.tail(x)
+
+    def mass(self, low: ArrayLike, high: ArrayLike) -> Array:
+        above, beyond = self.tail(np.broadcast_arrays(low, high))
+        return np.maximum(above - beyond, 0.0)
 
     def _stop_loss(self, x: Array) -> Array:
         return np.exp(self._log_state(x, self._remaining_means))
