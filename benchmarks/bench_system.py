@@ -27,14 +27,14 @@ MODELS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def _rows(name: str, model: dict[str, Any]) -> Iterator[Row]:
+def _rows(name: str, model: dict[str, Any], usual: bool = True) -> Iterator[Row]:
     parsed = Model.model_validate(model)
     mean = parsed.claims.expectation
     body = {"model": model, "insurer_capital": 75 * mean, "reinsurer_capital": 125 * mean, "claim_count": 200}
     one = body | {"threshold": 1.5 * mean, "ceded_premium_rate": parsed.gross_premium_rate / 2}
     curve = body | {"threshold": np.linspace(0, 4 * mean, 200).tolist()}
     seconds = best_of(lambda: system_decay(SystemRequest.model_validate(one)), 5, time.process_time)
-    yield Row(f"one system, {name}", 1e3 * seconds, "ms", at_most=20)
+    yield Row(f"one system, {name}", 1e3 * seconds, "ms", at_most=20 if usual else None)
     seconds = best_of(lambda: system_optimum(SystemOptimumRequest.model_validate(curve)), 1, time.process_time)
     yield Row(f"200 thresholds and the optimum, {name}", seconds, "s", at_most=2)
 
@@ -42,3 +42,6 @@ def _rows(name: str, model: dict[str, Any]) -> Iterator[Row]:
 def run() -> Iterator[Row]:
     for name, (claims, arrivals) in MODELS.items():
         yield from _rows(name, {"claims": claims, "arrivals": arrivals, "premium": {"loading": 0.25}})
+    losses = {"family": "empirical", "values": np.random.default_rng(0).gamma(2, 1, 10**6).tolist()}
+    model = {"claims": losses, "arrivals": POISSON, "premium": {"loading": 0.25}}
+    yield from _rows("a million losses", model, usual=False)

@@ -9,6 +9,7 @@ import numpy as np
 from lundberg.laws import Constant, Exponential, Law
 from lundberg.laws.discrete import DiscreteFormulas
 from lundberg.numerics.arrays import Array
+from lundberg.reinsurance.system.blocks import Blocks
 
 # A rule built for one tilt serves another while their ratio varies by fewer e-folds than this.
 _REUSE = 6.0
@@ -34,8 +35,10 @@ class _Rule(NamedTuple):
 class Payment:
     """What a company pays of one claim: all of it in (low, high], and otherwise nothing."""
 
-    def __init__(self, claims: Law, low: float = -math.inf, high: float = math.inf) -> None:
-        self._claims, self._low, self._high = claims, low, high
+    def __init__(
+        self, claims: Law, low: float = -math.inf, high: float = math.inf, blocks: Blocks | None = None
+    ) -> None:
+        self._claims, self._low, self._high, self._blocks = claims, low, high, blocks
         self._rules: list[_Rule] = []
 
     @cached_property
@@ -46,6 +49,8 @@ class Payment:
         if self._claims.cdf(self._high) == 0:
             return 0.0
         kinks = self._claims.kinks[: self._claims.kinks.searchsorted(self._high, side="right")]
+        if isinstance(self._claims, DiscreteFormulas):
+            return float(kinks[-1])
         empty_from = kinks[self._claims.mass(kinks, self._high) == 0]
         return float(empty_from[0]) if len(empty_from) else self._high
 
@@ -97,14 +102,17 @@ class Payment:
         for rule in reversed(self._rules):
             if rule.least_tilt <= tilt <= rule.most_tilt:
                 return rule
+        self._rules = [*self._rules[-15:], self._new_rule(tilt)]
+        return self._rules[-1]
+
+    def _new_rule(self, tilt: float) -> _Rule:
+        if self._blocks:
+            return _Rule(tilt / 4, 1.5 * tilt, *self._blocks.quadrature(self._low, self._high, 1.5 * tilt))
         nodes, log_weights = self._claims.quadrature(self._low, self._high, tilt=tilt)
         if isinstance(self._claims, DiscreteFormulas) or not nodes.any():
-            rule = _Rule(0.0, math.inf, nodes, log_weights)
-        else:
-            down, up = self._reach(tilt, nodes, log_weights + tilt * nodes)
-            rule = _Rule(tilt - down, tilt + up, nodes, log_weights)
-        self._rules = [*self._rules[-15:], rule]
-        return rule
+            return _Rule(0.0, math.inf, nodes, log_weights)
+        down, up = self._reach(tilt, nodes, log_weights + tilt * nodes)
+        return _Rule(tilt - down, tilt + up, nodes, log_weights)
 
     def _reach(self, tilt: float, nodes: Array, exponents: Array) -> tuple[float, float]:
         """How far below and above its own tilt a rule stays accurate: until its coarse or dropped parts revive."""

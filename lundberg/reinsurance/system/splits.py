@@ -10,6 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from lundberg.laws.discrete import DiscreteFormulas
 from lundberg.numerics.arrays import Array
+from lundberg.reinsurance.system.blocks import LEAST_ATOMS, Blocks
 from lundberg.reinsurance.system.cumulants import Payment, Wait
 from lundberg.reinsurance.system.rates import Company, newton_root
 from lundberg.reinsurance.system.terms import Companies
@@ -34,6 +35,7 @@ class SplitCurve:
             one / companies.claim_count for one in (companies.insurer_capital, companies.reinsurer_capital)
         ]
         self._discrete = isinstance(self._claims, DiscreteFormulas)
+        self._blocks = Blocks(self._claims) if self._discrete and len(self._claims.kinks) >= LEAST_ATOMS else None
         self._last: list[Company] = []
         self._last_premium = 0.0
         self._known: dict[float, Split] = {}
@@ -102,7 +104,8 @@ class SplitCurve:
         kinks = self._claims.kinks[(self._claims.kinks >= start) & (self._claims.kinks <= end)]
         if len(kinks) > 2 * _SCAN:
             kinks = kinks[np.linspace(0, len(kinks) - 1, _SCAN).astype(int)]
-        return np.append(kinks, np.nextafter(kinks[np.isin(kinks, self._claims.atoms.values)], 0))
+        atoms = kinks if self._discrete else kinks[np.isin(kinks, self._claims.atoms.values)]
+        return np.append(kinks, np.nextafter(atoms, 0))
 
     def _climb(self, low: float, high: float) -> None:
         """Visit the peak between two thresholds."""
@@ -126,7 +129,9 @@ class SplitCurve:
             low, high = narrower
 
     def _companies(self, threshold: float) -> list[Company]:
-        payments = Payment(self._claims, high=threshold), Payment(self._claims, low=threshold)
+        payments = (
+            Payment(self._claims, *ends, self._blocks) for ends in ((-math.inf, threshold), (threshold, math.inf))
+        )
         tilts = [company.tilt for company in self._last] or [0.0, 0.0]
         self._last = [
             Company(payment, self.wait, cushion, tilt)
