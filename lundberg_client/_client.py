@@ -152,14 +152,14 @@ class Client:
 
     @overload
     def fit_claims(
-        self, file: str | os.PathLike[str] | bytes, *, result_type: None = None, **options: str | float | None
+        self, file: str | os.PathLike[str] | bytes, /, *, result_type: None = None, **options: str | float | None
     ) -> dict[str, Any]: ...
     @overload
     def fit_claims(
-        self, file: str | os.PathLike[str] | bytes, *, result_type: ResultType[T], **options: str | float | None
+        self, file: str | os.PathLike[str] | bytes, /, *, result_type: ResultType[T], **options: str | float | None
     ) -> T: ...
     def fit_claims(
-        self, file: str | os.PathLike[str] | bytes, *, result_type: ResultType[Any] | None = None, **options: Any
+        self, file: str | os.PathLike[str] | bytes, /, *, result_type: ResultType[Any] | None = None, **options: Any
     ) -> Any:
         """Claim laws fitted to a CSV or XLSX file. `options` are the route's, such as `amount_column`."""
         sending = _sending(_CLAIMS, Path(file) if isinstance(file, str) else file, **options)

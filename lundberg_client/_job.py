@@ -30,5 +30,5 @@ class Job:
 def job_from(document: dict[str, Any]) -> Job:
     """Fields that a later release of the service adds are passed over."""
     known = {each.name: document[each.name] for each in fields(Job) if document.get(each.name) is not None}
-    times = {name: datetime.fromisoformat(text) for name, text in known.items() if name.endswith("_at")}
+    times: dict[str, Any] = {name: datetime.fromisoformat(text) for name, text in known.items() if name.endswith("_at")}
     return Job(**known | times)

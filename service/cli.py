@@ -1,21 +1,17 @@
-"""The `lundberg` command. Each subcommand imports what it needs, so that the supervisor stays small."""
+"""The `lundberg` command. Each subcommand imports what it needs, so that it starts quickly and stays small."""
 
 import os
 import signal
 import socket
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
-from lundberg.limits import current_limits
-from service import logs
-from service.keys import split_keys
 from service.launch import LaunchError
-from service.launch import serve as launcher
-from service.settings import Settings
+from service.run import commands
+from service.run.failures import Code
 
 app = typer.Typer(
     help="Ruin probabilities and capital for insurers, as a REST service.",
@@ -32,10 +28,36 @@ DataDir = Annotated[
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes that run simulations.", show_default="one a core")]
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        from lundberg.version import ENGINE_VERSION
+
+        print(f"lundberg {version('lundberg')} (engine {ENGINE_VERSION})")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+app.command(epilog=commands.routes_help())(commands.run)
+app.command(epilog=commands.routes_help())(commands.example)
+
+
 @app.command()
 def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run the API, the workers and, unless LUNDBERG_REDIS_URL is set, an embedded job store."""
-    launcher.serve(_set_up(data_dir=data_dir, workers=workers), host, port)
+    from service.launch import serve as launcher
+    from service.launch.environment import set_up
+
+    launcher.serve(set_up(data_dir=data_dir, workers=workers), host, port)
 
 
 @app.command()
@@ -46,7 +68,10 @@ def api(
     fd: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run the API alone, against the Redis at LUNDBERG_REDIS_URL."""
-    settings = _set_up(data_dir=data_dir)
+    from service.launch import serve as launcher
+    from service.launch.environment import set_up
+
+    settings = set_up(data_dir=data_dir)
     if fd is None:
         listener = launcher.listen(host, port)
         launcher.warn_if_open(settings, listener)
@@ -62,7 +87,9 @@ def api(
 @app.command()
 def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
     """Run workers alone, against the Redis at LUNDBERG_REDIS_URL."""
-    settings = _set_up(data_dir=data_dir, workers=workers)
+    from service.launch.environment import set_up
+
+    settings = set_up(data_dir=data_dir, workers=workers)
     from workers.jobs.worker import run_worker
 
     # Celery writes its banners straight to standard output, where they would come between the records of the log.
@@ -70,26 +97,16 @@ def worker(data_dir: DataDir = None, workers: Workers = None) -> None:
     raise typer.Exit(run_worker(settings))
 
 
-def _set_up(**options: Any) -> Settings:
-    """Start the log, and return the environment's settings with the options that were given on top."""
-    try:
-        settings = Settings(**{name: value for name, value in options.items() if value is not None})
-        current_limits()
-        log_settings, keys = logs.LogSettings(), split_keys(settings.api_keys)
-    except ValidationError as error:
-        faults = [f"LUNDBERG_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()]
-        raise LaunchError("; ".join(faults).replace("Value error, ", "")) from None
-    except ValueError as error:
-        raise LaunchError(str(error)) from None
-    logs.configure(log_settings, [*keys, *logs.passwords_in(settings.redis_url or "")])
-    return settings
-
-
 def main() -> None:
     try:
         app(prog_name="lundberg")
     except LaunchError as error:
         sys.exit(f"lundberg: {error}")
+    except SystemExit as ending:
+        if ending.code == Code.INTERRUPTED:
+            # Python would wait for the threads that are still compiling or running a chunk.
+            os._exit(Code.INTERRUPTED)
+        raise
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from unittest.mock import MagicMock
 import httpx
 import pytest
 
-from service import cli
+from service import cli, logs
 from service.launch import LaunchError, api, serve
 from tests.stack import TOY_COMMAND, environment, eventually
 
@@ -29,7 +29,7 @@ def start(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("LUNDBERG_")]:
         monkeypatch.delenv(name)
     monkeypatch.setattr(serve, "listen", listen)
-    for module, name in [(serve, "supervise"), (api, "run_api"), (cli, "signal"), (cli.logs, "configure")]:
+    for module, name in [(serve, "supervise"), (api, "run_api"), (cli, "signal"), (logs, "configure")]:
         monkeypatch.setattr(module, name, MagicMock())
     return run
 
@@ -76,7 +76,7 @@ def test_a_bad_setting_is_named_and_not_quoted(start, command, name, value):
 
 def test_the_log_is_told_every_secret(start):
     start(cli.api, api_keys="one, two", redis_url="redis://user:th%2Free@127.0.0.1")
-    assert set(cli.logs.configure.call_args.args[1]) == {"one", "two", "th%2Free", "th/ree"}
+    assert set(logs.configure.call_args.args[1]) == {"one", "two", "th%2Free", "th/ree"}
 
 
 def test_the_api_alone_ends_with_code_0_on_sigterm(tmp_path):

@@ -1,0 +1,1 @@
+"""`lundberg run` and `lundberg example`. What computes or draws is imported only when it is needed."""
