@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -108,6 +109,11 @@ class Law(ABC):
     def phases(self) -> Phases | None:
         """A phase-type representation, if one of modest order is known."""
         return None
+
+    @cached_property
+    def tables(self) -> dict[Hashable, Array]:
+        """What solvers have tabulated from this object, for a search that solves it many times."""
+        return {}
 
     @property
     def tail_class(self) -> TailClass:

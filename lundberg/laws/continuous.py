@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lundberg.laws.base import NOTHING, Law, Quadrature
-from lundberg.numerics.arrays import Array, sums_above, sums_below
+from lundberg.numerics.arrays import Array, distinct, sums_above, sums_below
 from lundberg.numerics.panels import gauss_rule, integrate, refine, split
 
 _FARTHEST = 1e200
@@ -63,9 +63,11 @@ class ContinuousLaw(Law):
     def _inside(self, x: ArrayLike, formula: Callable[[Array], Array], below: ArrayLike, above: float) -> Array:
         x = np.asarray(x, dtype=float)
         low, high = self.support
-        inside = (x > low) & (x < high)
         with np.errstate(all="ignore"):
-            if x.ndim and inside.all():
+            if not x.ndim and low < float(x) < high:
+                return formula(x.reshape(1)).reshape(())
+            inside = (x > low) & (x < high)
+            if x.ndim and np.count_nonzero(inside) == x.size:
                 return formula(x)
             values = np.where(x <= low, below, above)
             if inside.any():
@@ -116,7 +118,9 @@ class ContinuousLaw(Law):
         edges = self._tilted_edges(low, high, tilt) if tilt else self._edges
         first, last = max(low, edges[0]), min(high, edges[-1])
         # The slivers at the ends, where the density may be unbounded, are single nodes.
-        nodes = np.clip([(self.support[0] + first) / 2, last], math.nextafter(low, math.inf), high)
+        nodes = np.array(
+            [min(max(x, math.nextafter(low, math.inf)), high) for x in ((self.support[0] + first) / 2, last)]
+        )
         if low < 0 and first < last == high and not tilt:
             masses = np.array([self._first_sliver, 0.0])
         else:
@@ -127,7 +131,7 @@ class ContinuousLaw(Law):
         edges = split(edges, first, last, cuts)
         inner, widths = gauss_rule(edges[:-1], edges[1:])
         inner_weights = self.log_density(inner) + np.log(widths)
-        return Quadrature(np.append(inner, nodes), np.append(inner_weights, log_weights))
+        return Quadrature(np.concatenate([inner.ravel(), nodes]), np.concatenate([inner_weights.ravel(), log_weights]))
 
     @cached_property
     def _octaves(self) -> Array:
@@ -139,7 +143,7 @@ class ContinuousLaw(Law):
         if high < math.inf:
             closing = high - (high - self._centre) * 0.5 ** np.arange(32)
             edges = np.concatenate([edges[edges < self._centre], closing])
-        return np.unique(edges[(edges > low) & (edges < high)])
+        return distinct(edges[(edges > low) & (edges < high)])
 
     @cached_property
     def _edges(self) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial, legendre
 
 from lundberg.laws.base import Law
-from lundberg.numerics.arrays import Array, sums_above
+from lundberg.numerics.arrays import Array, power_sums, sums_above
 from lundberg.numerics.laplace import CELL_NODES, CELL_ORDER
 
 # Powers become Legendre moments first, and only then nodal weights: in one step, rounding would grow a millionfold.
@@ -23,12 +23,7 @@ def cell_moments(law: Law, span: float, cells: int, count: int) -> Array:
     rule = law.quadrature(high=span, cuts=step * np.arange(1, cells))
     place = rule.nodes / step
     cell = np.minimum(place.astype(np.intp), cells - 1)
-    place -= cell
-    terms, moments = rule.weights, np.empty((count, cells))
-    for order in range(count):
-        moments[order] = np.bincount(cell, terms, cells)
-        terms *= place
-    return moments
+    return power_sums(cell, place - cell, rule.weights, count, cells)
 
 
 def nodal_weights(moments: Array) -> Array:

@@ -65,13 +65,17 @@ class Line:
     @property
     def delay(self) -> ComplexArray:
         """exp(−s·span)."""
-        return math.exp(-self.abscissa * self.span) * _TURNS[np.arange(len(self.s)) % PERIOD]
+        turns: ComplexArray = math.exp(-self.abscissa * self.span) * _TURNS
+        return turns[None].repeat(len(self.s) // PERIOD + 1, axis=0).ravel()[: len(self.s)]
 
     def transform(self, weights: Array) -> ComplexArray:
         """The transform of the function whose integrals the weights give: one row a node, one column a cell."""
         rate = -self.abscissa * self.step
-        damped = weights * np.exp(rate * np.arange(self.cells)) * np.exp(rate * CELL_NODES)[:, None]
-        return np.einsum("ij,ij->j", fft.rfft(damped, PERIOD * self.cells), _tables(self.cells)[1])
+        damped = np.zeros((CELL_ORDER, PERIOD * self.cells))
+        damped[:, : self.cells] = weights * np.exp(rate * np.arange(self.cells)) * np.exp(rate * CELL_NODES)[:, None]
+        spectra = fft.rfft(damped)
+        spectra *= _tables(self.cells)[1]
+        return spectra.sum(axis=0)
 
     def invert(self, transform: ComplexArray, noise: Array) -> "Inverse":
         """The function, from its transform at `s`, which is known to within `noise`."""

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 
 import numpy as np
+from scipy.linalg import lapack
 
 from lundberg.numerics.arrays import Array
 
@@ -39,20 +40,39 @@ def evolve(initial: Array, generator: Array, times: Array) -> Array:
     return rows
 
 
+def inverse(matrix: Array) -> Array:
+    """Straight from LAPACK where it can be: for a few phases, NumPy's checks cost more than the work."""
+    if matrix.dtype.kind == "f":
+        factors, pivots, _ = lapack.dgetrf(matrix)
+        result, failed = lapack.dgetri(factors, pivots)
+        if not failed:
+            return np.asarray(result)
+    return np.linalg.inv(matrix)
+
+
+def _eigen(matrix: Array) -> tuple[Array, Array]:
+    """Eigenvalues and right eigenvectors, likewise."""
+    if math.isfinite(np.vdot(matrix, matrix)):
+        real, imaginary, _, right, failed = lapack.dgeev(matrix, compute_vl=False)
+        if not failed and not np.count_nonzero(imaginary):
+            return real, right
+    return np.linalg.eig(matrix)
+
+
 def survive(initial: Array, generator: Array, times: Array) -> tuple[Array, Array]:
     """initial · exp(generator · t) · 1, and the size against which its rounding is to be measured.
 
     A sum over eigenvalues is several times quicker than `evolve`, and serves unless it is ill-conditioned.
     """
-    rates, right = np.linalg.eig(generator)
+    rates, right = _eigen(generator)
     with suppress(np.linalg.LinAlgError):
-        left = np.linalg.inv(right)
-        condition = np.abs(left).sum(axis=1).max()
-        if condition < _MOST_CONDITION:
-            modes = np.exp(np.outer(times, rates))
-            size = np.abs(modes) @ np.abs(left).sum(axis=1) * (condition * initial.sum())
-            total = (modes @ (initial @ right * left.sum(axis=1))).real
-            if (size <= _MOST_CONDITION**2 * total).all():
+        left = inverse(right)
+        sizes = np.abs(left).sum(axis=1)
+        if (condition := sizes[sizes.argmax()]) < _MOST_CONDITION:
+            modes = np.exp(rates[:, None] * times)
+            size = condition * sum(initial.tolist()) * sizes @ np.abs(modes)
+            total = (initial @ right * left.sum(axis=1) @ modes).real
+            if np.count_nonzero(size <= _MOST_CONDITION**2 * total) == len(times):
                 return total, size
     total = evolve(initial, generator, times).sum(axis=1)
     return total, total

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, distinct
 
 ORDER = 10
 _nodes, _weights = np.polynomial.legendre.leggauss(ORDER)
@@ -33,7 +33,7 @@ def refine(edges: Array, log_integrand: Callable[[Array], Array], depth: float) 
     A panel is negligible when its share of the integral is below exp(−depth).
     """
     for _ in range(24):
-        widths = np.diff(edges)
+        widths = edges[1:] - edges[:-1]
         with np.errstate(all="ignore"):
             values = log_integrand(np.concatenate([edges, edges[:-1] + widths / 2]))
         values = np.fmax(values, -1e300)
@@ -42,19 +42,20 @@ def refine(edges: Array, log_integrand: Callable[[Array], Array], depth: float) 
         matters = size >= size.max() - depth
         rise = np.abs(middle - left) + np.abs(right - middle)
         bend = np.abs(left + right - 2 * middle)
-        parts = np.ceil(np.clip(np.maximum(rise / _MOST_RISE, np.sqrt(bend / _MOST_BEND)), 1, 64)).astype(np.intp)
+        wanted = np.maximum(rise / _MOST_RISE, np.sqrt(bend / _MOST_BEND))
+        parts = np.ceil(np.minimum(np.maximum(wanted, 1), 64)).astype(np.intp)
         parts[~matters | (widths < 1e-13 * edges[1:])] = 1
-        kept = np.flatnonzero(matters)[-1] + 1
+        kept = matters.nonzero()[0][-1] + 1
         parts, edges = parts[:kept], edges[: kept + 1]
         if parts.max() == 1 or kept > 20_000:
             break
-        panel = np.repeat(np.arange(kept), parts)
-        position = np.arange(len(panel)) - (np.cumsum(parts) - parts)[panel]
-        edges = np.append(edges[panel] + position * (widths[:kept] / parts)[panel], edges[-1])
+        panel = np.arange(kept).repeat(parts)
+        position = np.arange(len(panel)) - (parts.cumsum() - parts)[panel]
+        edges = np.concatenate([edges[panel] + position * (widths[:kept] / parts)[panel], edges[-1:]])
     return edges
 
 
 def split(edges: Array, low: float, high: float, cuts: Array) -> Array:
     """The sorted, distinct `edges` and `cuts` between `low` and `high`, with those two at the ends."""
     inner = np.concatenate([edges, cuts])
-    return np.unique(np.concatenate([[low, high], inner[(inner > low) & (inner < high)]]))
+    return distinct(np.concatenate([[low, high], inner[(inner > low) & (inner < high)]]))

@@ -35,8 +35,9 @@ def is_profitable(model: Model) -> bool:
 def is_riskless(model: Model) -> bool:
     """Whether no claim can exceed the premium earned since the one before."""
     claims, premium_rate = model.net
-    earned = premium_rate * model.arrivals.wait.support[0]
-    return premium_rate >= 0 and not model.volatility and claims.support[1] <= earned * (1 + 1e-15)
+    if premium_rate < 0 or model.volatility or (largest := claims.support[1]) == math.inf:
+        return False
+    return largest <= premium_rate * model.arrivals.wait.support[0] * (1 + 1e-15)
 
 
 def lundberg_exponent(model: Model) -> Exponent:

@@ -89,8 +89,8 @@ def _compounding_curve(claims: Law, rate: float, premium_rate: float, interest: 
     else:
         span = min(typical, income / (frequency + interest))
     values, masses = claims.atoms
-    if (values > 0).any():
-        span = aligned(span, float(values[np.argmax(masses * values)]))
+    # Spans that do not follow the premium let a search over premiums share the tail's moments.
+    span = aligned(span, float(values[np.argmax(masses * values)]) if (values > 0).any() else 1.0)
     dynamics = Compounding(claims, rate, span, diffusion, income, interest)
     if blur:
         return _Unearning(dynamics, -premium_rate / interest, blur, typical)

@@ -16,7 +16,7 @@ from lundberg.laws.base import Phases
 from lundberg.laws.lattice import tail_weights
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded
 from lundberg.numerics.laplace import CELL_NODES, Line
-from lundberg.numerics.markov import survive
+from lundberg.numerics.markov import inverse, survive
 from lundberg.numerics.roots import positive_root
 from lundberg.ruin.curve import RuinCurve
 from lundberg.ruin.spans import Piece, SpannedCurve
@@ -63,12 +63,12 @@ class PhaseTypeCurve(RuinCurve):
 
     def __init__(self, phases: Phases, intensity: float) -> None:
         initial, generator = phases
-        stays = np.linalg.inv(-generator)
+        stays = inverse(-generator)
         self._start = np.maximum(intensity * initial @ stays, 0.0)
-        self._generator = generator + np.outer(np.maximum(-generator.sum(axis=1), 0.0), self._start)
-        self._speed = float(-generator.diagonal().min())
+        self._generator = generator - np.minimum(generator.sum(axis=1, keepdims=True), 0.0) * self._start
+        self._speed = -min(generator.diagonal().tolist())
         load = self._start.sum()
-        self.scale = float((self._start @ stays).sum() / (load * (1 - load)))
+        self.scale = float(sum((self._start @ stays).tolist()) / (load * (1 - load)))
         self.stiffness = self._speed * self.scale
 
     def evaluate(self, capital: Array, tolerance: float) -> Bounded:
@@ -85,7 +85,9 @@ def truncated_decay(weights: Array, span: float) -> float:
     """
     cells = weights.shape[1]
     starts, offsets = np.arange(cells) / cells, CELL_NODES / cells
-    exponent = _MOST_DECAY
+    # The weight beyond any one cell bounds the root.
+    beyond = np.maximum(weights.sum(axis=0)[:0:-1].cumsum()[::-1], 1e-300)
+    exponent = min(float((-np.log(beyond) / starts[1:]).min()), _MOST_DECAY)
     # The logarithm of the integral is convex, so Newton's steps come down without overshooting.
     for _ in range(200):
         across, within = np.exp(exponent * starts), np.exp(exponent * offsets)
@@ -165,10 +167,11 @@ class TransformCurve(SpannedCurve):
         load = weights.sum() + beyond
         ladder = line.transform(weights)
         cut_off = beyond * line.delay
-        forcing = (load - cut_off - ladder) / line.s
+        over_s = 1 / line.s
+        forcing = (load - cut_off - ladder) * over_s
         renewal = 1 / (1 - ladder)
         size = np.abs(renewal)
-        noise = 1e-15 * size * (np.abs(forcing) * size + (1 + abs(cut_off[0])) / np.abs(line.s))
+        noise = 1e-15 * size * (np.abs(forcing) * size + (1 + abs(cut_off[0])) * np.abs(over_s))
         # Atoms put kinks in ψ, all of them in the term (1 − ρ)z, which is added back exactly.
         rest = line.invert(forcing * (renewal - (1 - load)), noise)
         ripple = hidden_ripple(self._claims, self._intensity, line)

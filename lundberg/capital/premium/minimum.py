@@ -44,10 +44,10 @@ class PremiumResult(Result):
 
 def minimum_premium(request: PremiumRequest) -> PremiumResult:
     """The least gross premium rate at which the probability of ruin does not exceed the level."""
-    unpaid = _priced(request.model, 0.0)
+    unpaid = _unpaid(request.model)
     axis, guess = _start(unpaid, request)
     search = PremiumSearch(
-        lambda rate: ruin_curve(_priced(request.model, rate), request.horizon),
+        lambda rate: ruin_curve(_priced(unpaid, rate), request.horizon),
         request.capital,
         request.ruin_probability,
         axis,
@@ -74,11 +74,22 @@ def minimum_premium(request: PremiumRequest) -> PremiumResult:
     )
 
 
-def _priced(model: UnpricedModel, rate: float) -> Model:
+def _with_rate(model: UnpricedModel, rate: float) -> Model:
     fields = {name: getattr(model, name) for name in UnpricedModel.model_fields}
-    priced = Model.model_construct(**fields, premium=Premium(rate=rate))
+    return Model.model_construct(**fields, premium=Premium(rate=rate))
+
+
+def _unpaid(model: UnpricedModel) -> Model:
+    unpaid = _with_rate(model, 0.0)
     with within("/model"):
-        _ = priced.net, priced.plan
+        _ = unpaid.net, unpaid.plan
+    return unpaid
+
+
+def _priced(unpaid: Model, rate: float) -> Model:
+    """All rates share one law of net claims, and so whatever was tabulated from it."""
+    priced = _with_rate(unpaid, rate)
+    vars(priced)["net"] = unpaid.net._replace(premium_rate=rate + unpaid.net.premium_rate)
     return priced
 
 
@@ -130,10 +141,13 @@ def _smooth_from(unpaid: Model, request: PremiumRequest) -> float:
     in_atoms = max(float(net.claims.atoms.masses.sum()) for net in periods)
     is_smooth = in_atoms == 0
     if isinstance(unpaid.arrivals, PoissonArrivals):
-        if request.horizon is None:
+        if request.horizon is not None:
+            others = unpaid.arrivals.rate * request.horizon * (1 - in_atoms)
+            is_smooth = is_smooth or others > 10 - math.log(request.ruin_probability)
+        elif unpaid.interest > 0:
+            is_smooth = True  # Without a horizon, atoms put their kinks at capitals that no premium moves.
+        else:
             return math.inf  # Trials are so quick here that the bracket is always closed.
-        others = unpaid.arrivals.rate * request.horizon * (1 - in_atoms)
-        is_smooth = is_smooth or others > 10 - math.log(request.ruin_probability)
     # A narrow law acts like an atom.
     is_spread = all(net.claims.variance > (0.1 * net.claims.expectation) ** 2 for net in periods)
     return -min(net.premium_rate for net in periods) if is_smooth and is_spread else math.inf

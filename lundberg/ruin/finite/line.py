@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from lundberg.numerics.arrays import Array, ComplexArray
+from lundberg.numerics.arrays import Array, ComplexArray, power_sums
 from lundberg.ruin.finite.business import CappedBusiness
 
 # The sizes of the Taylor terms of exp(iπx), over the powers of x.
 _TAYLOR = np.cumprod(np.pi / np.arange(1, 25))
 # Beyond this many decay lengths, a claim's size no longer matters.
 _DECAY_LENGTHS = 42.0
-_CACHED = 2**14
 
 
 class Line(NamedTuple):
@@ -63,18 +62,7 @@ def _cell_moments(position: Array, weights: Array, size: int) -> Array:
     cells = np.rint(position).astype(np.intp)
     offsets = position - cells
     orders = 3 + np.count_nonzero(_TAYLOR * np.abs(offsets).max() ** np.arange(_TAYLOR.size) > 1e-14)
-    moments = np.zeros((orders, size * math.ceil((int(cells.max()) + 1) / size)))
-    for start in range(0, cells.size, _CACHED):
-        cell, offset, terms = (part[start : start + _CACHED] for part in (cells, offsets, weights))
-        # Runs of nodes in one cell are summed pairwise, which is both faster and more accurate.
-        runs = np.flatnonzero(np.diff(cell, prepend=-1))
-        least = int(cell.min())
-        places = cell[runs] - least
-        for row in moments:
-            sums = np.bincount(places, np.add.reduceat(terms, runs))
-            row[least : least + sums.size] += sums
-            terms *= offset
-    return moments
+    return power_sums(cells, offsets, weights, int(orders), size * math.ceil((int(cells.max()) + 1) / size))
 
 
 def _fourier_sums(moments: Array, size: int) -> ComplexArray:

@@ -79,16 +79,13 @@ class TailMoments:
 
     def __init__(self, claims: Law) -> None:
         self._claims = claims
-        self._known: dict[float, Array] = {}
 
     def __call__(self, span: float, cells: int) -> Array:
         """One row for each cell of [0, span]; `cells` is a power of two."""
-        moments = self._known.get(span)
-        if moments is None or len(moments) < cells:
-            moments = self._known[span] = self._computed(span, max(cells, _FEWEST_SHARED))
-        while len(moments) > cells:
-            moments = coarsened(moments)
-        return moments
+        known, key = self._claims.tables, ("tail_moments", span, cells)
+        if key not in known:
+            known[key] = coarsened(self(span, 2 * cells)) if cells < _FEWEST_SHARED else self._computed(span, cells)
+        return known[key]
 
     def _computed(self, span: float, cells: int) -> Array:
         step = span / cells

@@ -18,6 +18,7 @@ from lundberg.ruin.varying.elements import MODES
 
 _LARGEST_SPAN = 1e200
 _NEGLIGIBLE = 1e-3 * UNDERFLOW
+_IDENTITY = np.eye(MODES)
 
 
 class Dynamics(ABC):
@@ -47,6 +48,10 @@ class Stretch(NamedTuple):
     rises: Array
     tail: Array
 
+    def rise_above(self, surplus: float) -> float:
+        """Of φ, over the cells that begin at `surplus` or later."""
+        return float(self.rises[self.lefts >= surplus, 0].sum()) if self.lefts[-1] >= surplus else 0.0
+
 
 class March:
     """φ on a mesh with `cells` cells in each span, with the rate of claims multiplied by `nudge`."""
@@ -72,21 +77,21 @@ class March:
         blocks = self.rate * elements.convolution_blocks(tail)
         lefts = step * np.arange(known, cells)
         shared = dynamics.slope * step * elements.PLACE + dynamics.diffusion / step * elements.UPWIND - blocks[0]
-        inverses = np.linalg.inv(dynamics.premium(lefts + step / 2)[:, None, None] * np.eye(MODES) + shared)
+        inverses = np.linalg.inv(dynamics.premium(lefts + step / 2)[:, None, None] * _IDENTITY + shared)
         reach = min(int(np.count_nonzero(tail[:, 0])), cells - 1)
         kernel = blocks[reach:0:-1].transpose(1, 0, 2).reshape(MODES, -1)
         forcing = self.rate * self.start * tail[:, :MODES]
         rises = np.empty((cells, MODES))
         rises[:known] = elements.coarsened(self.rises)
         flat, outflow = rises.reshape(-1), dynamics.diffusion / step * elements.RIGHT
-        for cell, inverse in enumerate(inverses, known):
-            back = min(cell, reach)
-            given = forcing[cell] + kernel[:, (reach - back) * MODES :] @ flat[(cell - back) * MODES : cell * MODES]
+        width, ends = reach * MODES, range(known * MODES, cells * MODES, MODES)
+        for end, inverse, given, rise in zip(ends, inverses, forcing[known:], rises[known:], strict=True):
+            given += kernel[:, width - end :] @ flat[:end] if end < width else kernel @ flat[end - width : end]
             if dynamics.diffusion:
-                rises[cell] = inverse @ (given + self._flux * elements.LEFT)
-                self._flux = float(outflow @ rises[cell])
+                inverse.dot(given + self._flux * elements.LEFT, rise)
+                self._flux = float(outflow @ rise)
             else:
-                rises[cell] = inverse @ given
+                inverse.dot(given, rise)
         self.rises = rises
         self.total += float(rises[known:, 0].sum())
         self.stretches.append(Stretch(lefts, np.full(len(lefts), step), rises[known:], tail[known:, :MODES]))
@@ -94,7 +99,7 @@ class March:
 
     def _reach(self, surplus: float, tolerance: float) -> None:
         """Go on until what lies beyond the span is known well enough for ruin at `surplus`."""
-        above = sum(float(stretch.rises[stretch.lefts >= surplus, 0].sum()) for stretch in self.stretches)
+        above = sum(stretch.rise_above(surplus) for stretch in self.stretches)
         while self.span < _LARGEST_SPAN and math.isfinite(self.total) and seconds_left() > 0:
             rest, doubt = self._rest
             if abs(rest) + doubt < _NEGLIGIBLE * abs(self.total):
@@ -102,7 +107,7 @@ class March:
             if self.span > surplus and doubt < tolerance * abs(above + rest):
                 return
             self._extend()
-            above += float(self.stretches[-1].rises[self.stretches[-1].lefts >= surplus, 0].sum())
+            above += self.stretches[-1].rise_above(surplus)
 
     def ruin(self, surplus: Array, tolerance: float) -> Bounded:
         """1 − φ/φ(∞), with the errors that show on this mesh alone: of the far tail, and within a cell."""
