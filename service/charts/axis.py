@@ -26,6 +26,10 @@ class Axis:
     includes: tuple[float, ...] = ()
     whole: bool = False
 
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.scale}\N{NO-BREAK SPACE}scale)" if self.scale in ("log", "logit") else self.label
+
     def write(self, value: float, digits: int = 3) -> str:
         return (percent if self.percent else number)(value, digits)
 
@@ -54,7 +58,7 @@ class Axis:
         size = max(abs(low), abs(high))
         if self.scale != "linear":
             margin = _MARGIN * (high - low) if high - low > 1e-9 else 0.3
-            low, high = max(low - margin, -290), min(high + margin, 15.9 if self.scale == "logit" else 305)
+            low, high = max(low - margin, -290.0), min(high + margin, 15.9 if self.scale == "logit" else 305.0)
             if self.scale == "logit":
                 low = min(low, high - 0.6) if high == 15.9 else low
                 return 1 / (1 + 10**-low), 1 / (1 + 10**-high)
@@ -69,7 +73,7 @@ class Axis:
         low, high = max(low, self.least), min(high, self.most)
         values = [] if self.scale == "linear" else self._round_powers(low, high, most + 1)
         if len(values) < 3:
-            values = _round_steps(low, high, most, self.whole)
+            values = _round_steps(low, high, most + 2 * (self.scale == "log" and high > 2 * low), self.whole)
         digits = digits_for(values)
         labels = [self.write(value, digits) for value in values]
         if self.scale == "linear" and max(map(abs, values), default=0) >= 1e4:

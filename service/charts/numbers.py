@@ -13,7 +13,7 @@ def number(value: float, digits: int = 3) -> str:
         return "0"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     power = int(exponent)
-    if -4 <= power < 4:
+    if -3 <= power < 4:
         text = _trimmed(f"{rounded:,.{max(digits - 1 - power, 0)}f}")
     elif 4 <= power < 15:
         text = f"{rounded / 1000 ** (power // 3):.{max(digits, 3)}g}{_SUFFIXES[power // 3]}"

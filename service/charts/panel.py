@@ -9,12 +9,12 @@ from matplotlib.axis import Axis as Ruler
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from lundberg.numerics.arrays import Array
-from service.charts.axis import Axis
+from lundberg.numerics.arrays import Array, Indices
+from service.charts.axis import HUGE, Axis
 from service.charts.rows import ERROR, Values, column
 from service.charts.style import DASH_DOT, DASHED, DOTTED, INK, MUTED, PENS, Pen
 
-ZERO_LIMIT, OFF_SCALE = "Zero: its upper limit", "Zero, or below the scale"
+ZERO_LIMIT, OFF_SCALE = "Zero, drawn at its upper limit", "Zero, or below the scale"
 _COLUMNS = 300
 _MOST_MARKED, _MOST_BARS = 30, 8
 
@@ -65,6 +65,7 @@ class Panel(Plot):
         self.x_from = self
         """The panel whose horizontal axis this one repeats."""
         self._curves: list[_Curve] = []
+        self._lines: list[Line2D] = []
         self._marks: list[_Marks] = []
         self._uprights: list[tuple[str, float]] = []
         self._spans: list[tuple[str, float, float]] = []
@@ -102,7 +103,7 @@ class Panel(Plot):
         for curve in self._curves:
             ranges.setdefault(curve.label, []).append(curve.y.value)
         parts = [
-            f"{label} lies between {self.y.write(np.nanmin(values))} and {self.y.write(np.nanmax(values))}."
+            f"{label}: from {self.y.write(np.nanmin(values))} to {self.y.write(np.nanmax(values))}."
             for label, values in ((label, np.concatenate(arrays)) for label, arrays in ranges.items())
         ]
         named = [item[0] for item in (*self._marks, *self._uprights, *self._levels) if item[0]]
@@ -117,6 +118,7 @@ class Panel(Plot):
         self._scale(narrow)
         for curve in self._curves:
             self._draw_curve(curve)
+        self.key = dict(sorted(self.key.items(), key=lambda item: item[1] not in self._lines))
         self._draw_references()
         for marks in self._marks:
             self._draw_marks(marks)
@@ -137,6 +139,9 @@ class Panel(Plot):
         self.y = self.y.settled(np.concatenate(heights + highs))
         # On a log scale, a band that reaches far towards zero runs off the bottom instead of stretching the axis.
         lows = [curve.y.low[(self.y.scale == "linear") | (curve.y.low > curve.y.value / 100)] for curve in curves]
+        # Around a constant, the axis must not close in on its rounding error.
+        if (distinct := np.unique(np.concatenate(heights))).size == 1:
+            heights.append(np.clip(distinct, -HUGE, HUGE) * (0.9, 1.1))
         y_limits = self.y.limits(np.concatenate(heights + highs + lows))
         axes.set(xscale=self.x.scale, yscale=self.y.scale)
         axes.set(xlim=x_limits, ylim=y_limits, autoscale_on=False)
@@ -156,10 +161,13 @@ class Panel(Plot):
         beside = np.pad(np.isfinite(shown), 1)
         marked = (~beside[:-2] & ~beside[2:]) | (x.size <= _MOST_MARKED or not curve.joined or x[0] == x[-1])
         (line,) = axes.plot(x, shown, label=curve.label, color=pen.colour, linewidth=pen.width, zorder=3)
+        self._lines.append(line)
         line.set_linestyle(pen.dashes if curve.joined else "none")
-        if (marked & np.isfinite(shown)).any():
+        if not curve.joined or (marked & np.isfinite(shown)).any():
             line.set(marker=pen.marker, markersize=3.5 if x.size > _MOST_BARS else 5, markevery=marked.tolist())
-        self.key.setdefault(curve.label, line)
+        # A lone point is hard to read off an axis, so the key gives its value.
+        lone = curve.joined and x[0] == x[-1] and np.isfinite(value[0])
+        self.key.setdefault(f"{curve.label}: {self.y.write(value[0], 4)}" if lone else curve.label, line)
 
         if curve.y.band:
             self._draw_band(curve, x, low, high)
@@ -220,12 +228,12 @@ class Panel(Plot):
         low, high = axis.position(column(limits))
         return np.floor((axis.position(values) - low) / (high - low) * count)
 
-    def _distinct(self, x: Array, y: Array) -> Array:
+    def _distinct(self, x: Array, y: Array) -> Indices:
         """The indices of one point for each spot on the panel."""
         across, up = self._cells(self.x, self.axes.get_xlim(), x, 120), self._cells(self.y, self.axes.get_ylim(), y, 50)
         return np.sort(np.unique(across * 1000 + np.nan_to_num(up), return_index=True)[1])
 
-    def _thinned(self, curve: _Curve) -> Array:
+    def _thinned(self, curve: _Curve) -> Indices:
         """The indices of the ends, and in each narrow column of the panel, those of the extremes and of one null."""
         if curve.x.size <= 2 * _COLUMNS:
             return np.arange(curve.x.size)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lundberg.numerics.arrays import Array
+from lundberg.numerics.arrays import Array, Mask
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -21,6 +21,16 @@ class Values(NamedTuple):
     high: Array
     band: str = ""
     """What `low` and `high` are; empty if they say nothing."""
+
+
+class Cells(NamedTuple):
+    """The cells of a heat map, with the place of the best and those that are tied with it."""
+
+    x: Array
+    y: Array
+    value: Array
+    tied: Mask
+    best: tuple[float, float]
 
 
 def column(cells: Iterable[float | None]) -> Array:

@@ -11,9 +11,9 @@ from matplotlib.transforms import Affine2D
 
 from lundberg.numerics.arrays import Array
 from service.charts.axis import Axis
-from service.charts.heat import Cells, ColourScale, HeatMap
+from service.charts.heat import ColourScale, HeatMap
 from service.charts.panel import Panel, Plot
-from service.charts.rows import Json
+from service.charts.rows import Cells, Json
 from service.charts.style import ALERT, INK, MUTED
 
 # Lengths are in inches. Text is measured by its count of characters: a browser may draw it in another font.
@@ -27,7 +27,7 @@ class Sheet:
         self.figure = Figure(facecolor="white")
         self.title = ""
         self.plots: list[Plot] = []
-        self.notes: list[str] = []
+        self.notes = [] if result["points"] else ["The result has no points."]
         self._result = result
         self._colours: ColourScale | None = None
         self._from_top = Affine2D()
@@ -42,13 +42,10 @@ class Sheet:
         self.plots.append(panel)
         return panel
 
-    def heat_map(
-        self, x: Axis, y: Axis, caption: str, cells: tuple[Array, Array, Array, Array], best: tuple[float, float] | None
-    ) -> None:
-        """A map of cells (x, y, value, tied with the best), in the colours that `colour_by` has set."""
+    def heat_map(self, x: Axis, y: Axis, caption: str, cells: Cells) -> None:
+        """A map beside the others, in the colours that `colour_by` has set."""
         assert self._colours
-        axes = self.figure.add_axes((0, 0, 1, 1))
-        self.plots.append(HeatMap(axes, x, y, caption, Cells(*cells[:3], cells[3] > 0, best), self._colours))
+        self.plots.append(HeatMap(self.figure.add_axes((0, 0, 1, 1)), x, y, caption, cells, self._colours))
 
     def colour_by(self, label: str, values: Array) -> None:
         self._colours = ColourScale(label, values)
@@ -91,14 +88,16 @@ class Sheet:
     def _place_plots(self, columns: int) -> list[tuple[float, float, float, float]]:
         plots = self.plots
         rows = [plots[at : at + columns] for at in range(0, len(plots), columns)]
-        left = _EDGE + 0.38 + max(_label_width(plot.axes) for plot in plots)
+        high = 3.7 if len(plots) == 1 else 2.4 if len(rows) == 2 or columns > 1 else 2.0
+        titles = {plot: textwrap.fill(plot.y.title, int(high / 0.068)) for plot in plots}
+        margin = _EDGE + 0.38 + 0.16 * max(title.count("\n") for title in titles.values())
+        left = margin + max(_label_width(plot.axes) for plot in plots)
         right, bar = _WIDTH - 0.4, None
         if self._colours:
             self._colours.draw(bar := self.figure.add_axes((0, 0, 1, 1)))
             right = _WIDTH - _EDGE - 0.75 - _label_width(bar)
         gap = left - _EDGE - 0.1
         wide = (right - left - gap * (columns - 1)) / columns
-        high = 3.7 if len(plots) == 1 else 2.4 if len(rows) == 2 or columns > 1 else 2.0
         boxes, listed = [], set[str]()
         for row in rows:
             if not self._colours:
@@ -111,8 +110,8 @@ class Sheet:
             if self._colours:
                 self._captions(row, left, wide + gap, int(wide / 0.074))
             for at, plot in enumerate(row):
-                plot.axes.set(xlabel=plot.x.label, ylabel="" if at else plot.y.label)
-                plot.axes.yaxis.set_label_coords((_EDGE + 0.16 - left) / wide, 0.5)
+                plot.axes.set(xlabel=plot.x.title, ylabel="" if at else titles[plot])
+                plot.axes.yaxis.set_label_coords((margin - 0.22 - left) / wide, 0.5)
                 boxes.append((left + at * (wide + gap), self._depth, wide, high))
             self._depth += high + 0.68
         return boxes + ([(right + 0.2, boxes[0][1], 0.16, high)] if bar else [])

@@ -41,8 +41,7 @@ SETTINGS: dict[str, Any] = {
     "ytick.color": MUTED,
     "legend.frameon": False,
     "legend.fontsize": 9,
-    "hatch.linewidth": 1.1,
+    "hatch.linewidth": 0.8,
     "svg.fonttype": "none",
     "svg.hashsalt": "lundberg",
-    "pdf.fonttype": 42,
 }

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def minimum(sheet: Sheet, result: Json) -> None:
     sheet.title = "Minimum capital by accepted probability of ruin"
     rows = Rows(result["points"], "ruin_probability")
-    panel = sheet.panel(replace(RUIN, label="Accepted probability of ruin"), Axis("Capital", "auto", least=0))
+    panel = sheet.panel(replace(RUIN, label="Accepted probability of ruin"), Axis("Minimum capital", "auto", least=0))
     panel.curve("Minimum capital", rows.x, rows.computed("capital"))
     if rows.has("lundberg_capital"):
         panel.curve("By the Lundberg bound", rows.x, rows.plain("lundberg_capital"), REFERENCE)

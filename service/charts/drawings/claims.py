@@ -22,7 +22,7 @@ def tails(sheet: Sheet, result: Json) -> None:
     tail = Axis("Probability of a larger claim", "log", least=0.03 / max(result["count"], 1), most=1)
     panel = sheet.panel(Axis("Claim amount", "log"), tail)
     for fit, pen in zip(fits[:_MOST_FITS], PENS, strict=False):
-        name, behind = fit["family"].replace("_", " ").capitalize(), fit["aic"] - fits[0]["aic"]
+        name, behind = fit["family"].replace("_", " ").title(), fit["aic"] - fits[0]["aic"]
         label = f"{name} (best)" if fit is fits[0] else f"{name} (AIC +{number(round(behind, 1))})"
         values = plain(row["fitted_tails"][fit["family"]] for row in rows.rows)
         panel.curve(label, rows.x, values, pen._replace(width=2.2 if fit is fits[0] else 1.3))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from service.charts.axis import Axis
 from service.charts.numbers import digits_for, number
 from service.charts.rows import Json, Rows, spread
@@ -40,15 +42,22 @@ def frontier(sheet: Sheet, result: Json) -> None:
         parts = zip(fixed, values, digits, strict=True)
         label = ", ".join(f"{_QUANTITIES[name][0]} = {number(value, count)}" for name, value, count in parts)
         rows = Rows(groups[values], along)
-        # Where a problem has several solutions, a line would jump between the branches.
-        ratios.curve(label, rows.x, rows.plain(solved), pen, joined=len(set(rows.x)) == len(rows.x))
+        # A line would jump between the solutions of one problem, and bridge problems that have none.
+        gaps = np.diff(rows.x)
+        ratios.curve(label, rows.x, rows.plain(solved), pen, joined=gaps.size > 0 and gaps.max() < 1.5 * gaps.min())
         rows = Rows(groups[values], "retained_share")
         contracts.curve(label, rows.x, rows.plain("premium_share"), pen, joined=False)
 
     invalid = [point for values in shown for point in groups[values] if point["zone"] == "invalid"]
+    drawn = {_ratios(groups[values][0], fixed) for values in shown}
+    best = [point for point in result["best"] if _ratios(point, fixed) in drawn]
     for panel, x, y in ((ratios, along, solved), (contracts, "retained_share", "premium_share")):
-        for label, marked, marker in (("Invalid zone", invalid, "x"), ("Best clemency level", result["best"], "*")):
+        for label, marked, marker in (("Invalid zone", invalid, "x"), ("Best clemency level", best, "*")):
             panel.mark(label, [point[x] for point in marked], [point[y] for point in marked], marker)
+
+
+def _ratios(point: Json, names: list[str]) -> tuple[float, ...]:
+    return tuple(point[name] for name in names if name != "clemency_level")
 
 
 def _roles(points: list[Json]) -> tuple[str, str, list[str]]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from service.charts.axis import RUIN, Axis
 from service.charts.numbers import digits_for, percent
 from service.charts.rows import Json, Rows, estimates, spread
-from service.charts.style import PENS
+from service.charts.style import DASH_DOT, DASHED, DOTTED, GREEN, MUTED, PENS, VERMILION, Pen
 
 if TYPE_CHECKING:
     from service.charts.panel import Panel
@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 
 _SHARE = Axis("Share in the risky asset", percent=True)
 _SURPLUS = Axis("Final surplus", "auto")
+_FAN = (
+    *(Pen(VERMILION, dashes, mark, 1.1) for dashes, mark in ((DOTTED, "1"), (DASHED, "3"), (DASH_DOT, "4"))),
+    Pen(MUTED, "-", "_", 1.1),
+    *(Pen(GREEN, dashes, mark, 1.1) for dashes, mark in ((DASH_DOT, "+"), (DASHED, "x"), (DOTTED, "2"))),
+)
 
 
 def computed(sheet: Sheet, result: Json) -> None:
@@ -39,26 +44,27 @@ def simulated(sheet: Sheet, result: Json) -> None:
     surplus.curve("Mean", rows.x, rows.plain("expected_surplus"))
     quantiles = [{cell["level"]: cell["surplus"] for cell in row["surplus_quantiles"]} for row in rows.rows]
     levels = sorted(quantiles[0]) if quantiles else []
-    shown = spread(levels, len(PENS) - 1)
+    shown = spread(levels, len(_FAN))
     if len(shown) < len(levels):
         sheet.notes.append(f"{len(shown)} of {len(levels):,} quantiles are shown.")
-    for level, pen in zip(shown, PENS[1:], strict=False):
+    for level, pen in zip(shown, _FAN[(len(_FAN) - len(shown)) // 2 :], strict=False):
         label = f"{percent(level, digits_for(levels))} quantile"
-        surplus.curve(label, rows.x, estimates([row[level] for row in quantiles]), pen._replace(width=1.1))
+        surplus.curve(label, rows.x, estimates([row[level] for row in quantiles]), pen)
     if best := result["optimum"]:
         _mark(best, best["ruin_probability"]["value"] or best["ruin_probability"]["high"], ruin, surplus)
 
 
 def _mark(best: Json, probability: float, ruin: Panel, surplus: Panel) -> None:
     label = f"Optimum: {percent(best['risky_share'])} risky"
+    ruin.notes.append("The optimum has the largest expected surplus within the limit on ruin.")
     ruin.mark(label, [best["risky_share"]], [probability])
     if best["expected_surplus"] is not None:
         surplus.mark(label, [best["risky_share"]], [best["expected_surplus"]])
 
 
 def brownian_integral(sheet: Sheet, result: Json) -> None:
-    sheet.title = "Tail of the exponential Brownian integral I"
-    rows, tail = Rows(result["points"], "level"), replace(RUIN, label="Probability that I exceeds the level")
+    sheet.title = "Tail of the exponential Brownian integral"
+    rows, tail = Rows(result["points"], "level"), replace(RUIN, label="Exceedance probability")
     panel = sheet.panel(Axis("Level", "auto"), tail)
     panel.curve(tail.label, rows.x, rows.estimated("exceedance_probability"))
     panel.upright("Exact mean", result["exact_mean"])

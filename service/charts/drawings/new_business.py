@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from service.charts.axis import CAPITAL, RUIN, Axis
 from service.charts.numbers import digits_for, number
-from service.charts.rows import Json, Rows, spread
+from service.charts.rows import Cells, Json, Rows, spread
 from service.charts.style import PENS
 
 if TYPE_CHECKING:
+    from service.charts.panel import Panel
     from service.charts.sheet import Sheet
 
 _LEVELS = {
@@ -19,6 +20,14 @@ _LEVELS = {
     "sell": Axis("Sell level", least=0),
     "selling_cost": Axis("Selling cost", least=0),
 }
+
+
+class _Search(NamedTuple):
+    """The cells of one selling cost."""
+
+    label: str
+    rows: Rows
+    best: Json
 
 
 def policy(sheet: Sheet, result: Json) -> None:
@@ -41,65 +50,64 @@ def policy(sheet: Sheet, result: Json) -> None:
 
 def grid(sheet: Sheet, result: Json) -> None:
     points, base = result["points"], result["base_ruin_probability"]
-    varied = [name for name in _LEVELS if len({cell[name] for cell in points}) > 1] or ["buy"]
-    costs = sorted({cell["selling_cost"] for cell in points})
-    shown = costs if varied[0] == "selling_cost" else spread(costs, len(PENS))
-    if len(shown) < len(costs):
-        sheet.notes.append(f"{len(shown)} of {len(costs):,} selling costs are shown.")
-    if varied[:2] == ["buy", "sell"]:
-        _maps(sheet, result, shown)
+    varied = [name for name in _LEVELS if len({cell[name] for cell in points}) > 1]
+    by = varied[0] if varied else "buy"
+    sheet.title = f"Probability of ruin by {_LEVELS[by].label.lower()}"
+    if varied in ([], ["selling_cost"]):
+        rows, panel = Rows(points, by), sheet.panel(_LEVELS[by], RUIN)
+        panel.curve(RUIN.label, rows.x, rows.estimated("ruin_probability"))
+        panel.level("Never buying", base["value"])
     else:
-        _curves(sheet, result, varied[0], shown)
+        every = sorted(result["best"], key=lambda cell: cell["selling_cost"])
+        digits = digits_for([cell["selling_cost"] for cell in every])
+        searches = [
+            _Search(
+                f"Selling cost {number(best['selling_cost'], digits)}",
+                Rows((cell for cell in points if cell["selling_cost"] == best["selling_cost"]), by),
+                best,
+            )
+            for best in spread(every, len(PENS))
+        ]
+        if len(searches) < len(every):
+            sheet.notes.append(f"{len(searches)} of {len(every):,} selling costs are shown.")
+        sheet.notes += [_verdict(search.best) for search in searches]
+        if varied[:2] == ["buy", "sell"]:
+            _maps(sheet, searches)
+        else:
+            _curves(sheet.panel(_LEVELS[by], RUIN), searches, by, base["value"])
     sheet.notes.append(f"Never buying: probability of ruin {_estimate(base)}.")
 
 
-def _maps(sheet: Sheet, result: Json, costs: list[float]) -> None:
+def _maps(sheet: Sheet, searches: list[_Search]) -> None:
     sheet.title = "Probability of ruin by buy and sell level"
-    panels = [Rows((cell for cell in result["points"] if cell["selling_cost"] == cost), "buy") for cost in costs]
-    ruin = [rows.estimated("ruin_probability") for rows in panels]
+    ruin = [search.rows.estimated("ruin_probability") for search in searches]
     sheet.colour_by(RUIN.label, np.concatenate([values.value for values in ruin]))
-    for cost, rows, values in zip(costs, panels, ruin, strict=True):
-        best = next((cell for cell in result["best"] if cell["selling_cost"] == cost), None)
-        caption = f"Selling cost {number(cost, digits_for(costs))}"
-        cells = rows.x, rows["sell"], values.value, rows["tied_with_best"]
-        sheet.heat_map(_LEVELS["buy"], _LEVELS["sell"], caption, cells, (best["buy"], best["sell"]) if best else None)
-        sheet.notes += [_verdict(best)] if best else []
+    for (label, rows, best), values in zip(searches, ruin, strict=True):
+        cells = Cells(rows.x, rows["sell"], values.value, rows["tied_with_best"] > 0, (best["buy"], best["sell"]))
+        sheet.heat_map(_LEVELS["buy"], _LEVELS["sell"], label, cells)
+    if rows.x.max() > rows["sell"].min():
+        sheet.notes.append("A cell is blank where the sell level is below the buy level.")
     if limits := [high for values in ruin for high in values.high[values.value == 0]]:
         sheet.notes.append(f"Where no ruin was seen, the 95% upper limit is {number(max(limits))}.")
 
 
-def _curves(sheet: Sheet, result: Json, by: str, costs: list[float]) -> None:
-    sheet.title = f"Probability of ruin by {_LEVELS[by].label.lower()}"
-    panel = sheet.panel(_LEVELS[by], RUIN)
-    points = [cell for cell in result["points"] if cell["selling_cost"] in {*costs}] if by != "selling_cost" else []
-    groups = {RUIN.label: result["points"]}
-    if by != "selling_cost" and len(costs) > 1:
-        groups = {
-            f"Selling cost {number(cost, digits_for(costs))}": [cell for cell in points if cell["selling_cost"] == cost]
-            for cost in costs
-        }
-    for (label, cells), pen in zip(groups.items(), PENS, strict=False):
-        rows = Rows(cells, by)
-        panel.curve(label, rows.x, rows.estimated("ruin_probability"), pen)
-    panel.level("Never buying", result["base_ruin_probability"]["value"])
-    if len(points) <= len(costs):
-        return
-    best = {cell["selling_cost"]: cell for cell in result["best"] if cell["selling_cost"] in costs}
-    winners = [cell for cell in points if cell["selling_cost"] in best and cell[by] == best[cell["selling_cost"]][by]]
-    tied = [cell for cell in points if cell["tied_with_best"]]
-    for label, cells, marker in (("Best", winners, "*"), ("Tied with the best", tied, "o")):
+def _curves(panel: Panel, searches: list[_Search], by: str, base: float) -> None:
+    panel.level("Never buying", base)
+    for (label, rows, best), pen in zip(searches, PENS, strict=False):
+        ruin = rows.estimated("ruin_probability")
+        panel.curve(label if len(searches) > 1 else RUIN.label, rows.x, ruin, pen)
         # A zero estimate is drawn at its upper limit.
-        heights = [cell["ruin_probability"]["value"] or cell["ruin_probability"]["high"] for cell in cells]
-        panel.mark(label, [cell[by] for cell in cells], heights, marker)
-    sheet.notes += [_verdict(cell) for cell in best.values()]
+        heights, won = np.where(ruin.value > 0, ruin.value, ruin.high), rows.x == best[by]
+        tied = (rows["tied_with_best"] > 0) & ~won
+        panel.mark("Best", rows.x[won].tolist(), heights[won].tolist())
+        panel.mark("Tied with the best", rows.x[tied].tolist(), heights[tied].tolist(), "o")
 
 
 def _verdict(best: Json) -> str:
     sale = "never sell" if best["sell"] is None else f"sell at {number(best['sell'], 4)}"
-    return (
-        f"Best at cost {number(best['selling_cost'], 4)}: buy below {number(best['buy'], 4)}, {sale}; "
-        f"on fresh paths {_estimate(best['ruin_probability'])}."
-    )
+    levels = f"buy below {number(best['buy'], 4)}, {sale}" if best["buy"] else "never buy"
+    cost = number(best["selling_cost"], 4)
+    return f"Best at cost {cost}: {levels}; on fresh paths {_estimate(best['ruin_probability'])}."
 
 
 def _estimate(estimate: Json) -> str:
