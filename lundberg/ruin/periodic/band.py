@@ -141,22 +141,24 @@ class Band:
             wander = min(losses.spread / max(abs(losses.drift), 1e-300), math.sqrt(losses.count))
             shift = min(step, 2 * losses.spread * (1 + wander))
             doubt = doubt + np.abs(logs[-1, 0] - logs[-1, -1]) * shift / (2 * radius)
-        finest = np.exp(logs[-1, MIDDLE])
+        # A cubic across a deep jump falls far short, so there only the highest probe tells how large ruin can be.
+        peaks = logs.max(axis=1) if rough else logs[:, MIDDLE]
+        finest, highest = np.exp(logs[-1, MIDDLE]), np.exp(peaks[-1])
         value = np.exp(np.minimum(log_value, 0.0))
         rounding = 3 * readings[-1][1][MIDDLE] + readings[-2][1][MIDDLE]
         error = value * (np.expm1(np.minimum(doubt, 50.0)) + 10 * math.exp(-RARITY)) + rounding
-        blur = sum(noise[MIDDLE] * np.exp(-log[MIDDLE]) for log, noise in readings)
-        noisy = (5 * rounding > error) | (blur > 0.01)
+        blur = sum(noise[MIDDLE] * np.exp(-peak) for peak, (_, noise) in zip(peaks, readings, strict=True))
+        noisy = (5 * rounding > np.maximum(error, highest * (rough & (doubt > 0.5)))) | (blur > 0.01)
 
         # Levels that have not begun to converge say only that a wide cell, which adds variance, overstates ruin.
         last, before = changes[-1, MIDDLE], changes[-2, MIDDLE]
         diverging = (np.abs(last) > 0.7 * np.abs(before)) & (np.abs(last) > 1e-7) & ~noisy
         lost = (doubt > 0.5) | (coarse & (diverging | (capital < 4 * self._levels[0].step)))
-        settled = (finest < 1e-3) & (last <= 0) & (capital >= 4 * self._levels[0].step)
-        high = np.where(settled, 4 * finest + rounding, 1.0)
+        settled = (highest < 1e-3) & (last <= 0) & (capital >= 4 * self._levels[0].step)
+        high = np.where(settled, 4 * highest + rounding, 1.0)
         value = np.where(lost, np.minimum(finest, high), value)
         error = np.where(lost, np.maximum(value, high - value), error)
-        gone = np.exp(logs[-2:, MIDDLE].max(axis=0)) + rounding < UNDERFLOW / 10
+        gone = np.exp(peaks[-2:].max(axis=0)) + rounding < UNDERFLOW / 10
         return Reading(Bounded(np.where(gone, 0.0, value), np.where(gone, UNDERFLOW, np.minimum(error, 1.0))), noisy)
 
 
