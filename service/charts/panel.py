@@ -179,9 +179,11 @@ class Panel(Plot):
     def _draw_band(self, curve: _Curve, x: Array, low: Array, high: Array) -> None:
         axes, name, colour = self.axes, curve.y.band, curve.pen.colour
         bottom, top = self.y.position(column(axes.get_ylim()))
-        if not (self.y.position(high) - self.y.position(low) > (top - bottom) / 150).any():
-            self.notes.append(f"Where no band shows, the {name.lower()} is thinner than the line.")
-        elif (np.unique(x).size <= _MOST_BARS and name != ERROR) or x[0] == x[-1]:
+        bars = (np.unique(x).size <= _MOST_BARS and name != ERROR) or x[0] == x[-1]
+        # A short bar hides behind its marker, and a thin band behind its line.
+        if not (self.y.position(high) - self.y.position(low) > (top - bottom) / (35 if bars else 150)).any():
+            self.notes.append(f"Where no band shows, the {name.lower()} is too small to see.")
+        elif bars:
             axes.vlines(x, low, high, color=colour, linewidth=5, alpha=0.35, label=name, zorder=2)
             self.key.setdefault(name, Line2D([], [], color=MUTED, alpha=0.4, marker="|", ms=11, mew=5, ls="none"))
         else:

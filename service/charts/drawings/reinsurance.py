@@ -65,7 +65,7 @@ def target_plan(sheet: Sheet, result: Json) -> None:
     rows = Rows(result["points"], "period")
     mean, sd = rows["expected_surplus"], rows["surplus_sd"]
     panel = sheet.panel(Axis("Period (claims so far)", least=0, whole=True), Axis("Surplus"))
-    panel.curve("Expected surplus", rows.x, Values(mean, mean - sd, mean + sd, "Band of ± one standard deviation"))
+    panel.curve("Expected surplus", rows.x, Values(mean, mean - sd, mean + sd, "Range of ± one standard deviation"))
     panel.level("", 0.0)
     kept = "unlimited" if result["retention"] is None else number(result["retention"])
     ruin = "" if result["ruin_probability"] is None else f"; probability of ruin {number(result['ruin_probability'])}"
