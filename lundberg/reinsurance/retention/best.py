@@ -94,6 +94,8 @@ class RetentionOptimum(Record):
 class RetentionResult(Result):
     """The best retention, and the objective along a grid of retentions."""
 
+    objective: ObjectiveName
+    """What each `value` is, as asked."""
     optimum: RetentionOptimum
     """The best of all retentions, on the grid or not."""
     break_even_retention: float | None
@@ -156,7 +158,12 @@ def best_retention(request: RetentionRequest) -> RetentionResult:
         detail = "At the best retention the net premium is below the expected net claims."
         warnings.append(Notice(code="optimum_at_a_loss", detail=detail))
     return RetentionResult(
-        method=objective.method, warnings=warnings, optimum=optimum, break_even_retention=break_even, points=points
+        method=objective.method,
+        warnings=warnings,
+        objective=request.objective,
+        optimum=optimum,
+        break_even_retention=break_even,
+        points=points,
     )
 
 

@@ -20,7 +20,7 @@ _OBJECTIVES = {
 
 def retention(sheet: Sheet, result: Json) -> None:
     rows, best = Rows(result["points"], "retention"), result["optimum"]
-    objective = _objective(result, rows)
+    objective = _OBJECTIVES[result["objective"]]
     sheet.title = f"{objective.label} by retention"
     panel = sheet.panel(Axis("Retention", "auto", least=0), objective)
     panel.curve(objective.label, rows.x, rows.computed("value"))
@@ -32,15 +32,6 @@ def retention(sheet: Sheet, result: Json) -> None:
     else:
         label = f"Best: {number(best['value'])} at retention {number(best['retention'])}"
         panel.mark(label, [best["retention"]], [best["value"]])
-
-
-def _objective(result: Json, rows: Rows) -> Axis:
-    """The objective, as far as the result tells it."""
-    if "objective" in result:
-        return _OBJECTIVES[result["objective"]]
-    if result["method"] == "lundberg_equation":
-        return _OBJECTIVES["adjustment_coefficient"]
-    return _OBJECTIVES["capital"] if (rows["value"] > 1).any() else Axis("Objective", "log", least=0)
 
 
 def system(sheet: Sheet, result: Json) -> None:

@@ -83,11 +83,10 @@ def test_a_target_is_drawn_when_the_probability_was_given(answer, chart, drawn):
     assert drawn(chart("/v1/ruin/target", result).plots[0], "Target") == pairs(result["points"], "capital", "target")
 
 
-def test_a_small_objective_is_not_called_a_probability_on_a_guess(answer, chart):
+def test_the_retention_chart_names_its_objective(answer, chart):
     path = "/v1/reinsurance/retention"
-    result = {name: value for name, value in answer(path).items() if name != "objective"}
-    result["points"] = [row | {"value": 0.5} for row in result["points"]]
-    assert chart(path, result).plots[0].y.label == "Objective"
+    result = answer(path)
+    assert chart(path, result).plots[0].y.label == "Minimum capital"
     assert chart(path, result | {"objective": "ruin_probability"}).plots[0].y.label == "Probability of ruin"
 
 
