@@ -1,13 +1,13 @@
 """Phase-type claims."""
 
 import math
-from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from lundberg.caching import cached_property
 from lundberg.errors import InputError
 from lundberg.laws.base import NOTHING, Atoms, Phases
 from lundberg.laws.continuous import ContinuousLaw
@@ -22,8 +22,8 @@ _MOST_STIFFNESS = 1e6
 _FARTHEST_DECAY = 2e4
 
 
-def _reached(start: Mask, moves: Mask) -> Mask:
-    while not start.all() and ((more := start | moves[start].any(axis=0)) != start).any():
+def _reached(start: Mask, rates: Array) -> Mask:
+    while np.count_nonzero(start) < len(start) and ((more := start | (rates[start] > 0).any(axis=0)) != start).any():
         start = more
     return start
 
@@ -53,18 +53,18 @@ class PhaseType(Spec, ContinuousLaw):
             if math.fsum(row) > -_ROUNDING * row[phase]:
                 raise InputError(f"/generator/{phase}", "must not sum to more than zero")
         rates = self.phases.generator
-        if not _reached(self._exits > -_ROUNDING * rates.diagonal(), rates.T > 0).all():
+        staying = rates.diagonal()
+        if not all(_reached(self._exits > -_ROUNDING * staying, rates.T).tolist()):
             raise InputError("/generator", "has phases from which the claim never ends")
-        if -rates.diagonal().min() * self._remaining_means.max() > _MOST_STIFFNESS:
+        if -min(staying.tolist()) * max(self._remaining_means.tolist()) > _MOST_STIFFNESS:
             raise InputError("/generator", "has rates more than 1e6 apart; write such a law as a mixture")
         return self
 
     @cached_property
     def phases(self) -> Phases:
         initial, generator = np.array(self.initial), np.array(self.generator)
-        used = _reached(initial > 0, generator > 0)
-        total = initial.sum() if initial.sum() > 1 - _ROUNDING else 1.0
-        return Phases(initial[used] / total, generator[used][:, used])
+        used, total = _reached(initial > 0, generator), initial.sum()
+        return Phases(initial[used] / (total if total > 1 - _ROUNDING else 1.0), generator[used][:, used])
 
     @cached_property
     def atoms(self) -> Atoms:
