@@ -7,6 +7,8 @@ import { resolve } from "./schema.js";
 import { Slot } from "./slot.js";
 
 const MONEY = /(^|_)(capital|target|retention|limit|threshold|clemency_level|bankruptcy_value|selling_cost|buy|sell|fixed)$/;
+// These are not rescaled, but their unit or their source deserves a look.
+const NOTED = /^(horizon|discount_rate|interest|volatility|reinsurance_loading)$/;
 const LAW_MONEY = /\/claims\/(mean|sd|scale)$/;
 
 /** Where a question takes its claims: the name of its model, "" if at the top beside a count; else undefined. */
@@ -44,7 +46,7 @@ export function adopt(question, request, { law, mean, rate }) {
   const given = (key) => (rate == null ? {} : { [key]: rate });
   model.at("claims").set(law);
   counts.set(name ? { process: "poisson", ...given("rate") } : { family: "poisson", ...given("mean") });
-  note(counts, rate == null ? "the file gives no rate; enter the claims per year" : `Poisson, ${words(rate)} claims a year`);
+  note(counts, rate == null ? "the file gives no rate; enter the claims per year" : `Poisson, at the file's ${words(rate)} claims a year`);
 
   if (isUntouched(model.at("reinsurance"), exampleModel.at("reinsurance"))) {
     model.at("reinsurance").set(undefined);
@@ -54,16 +56,15 @@ export function adopt(question, request, { law, mean, rate }) {
   if (isUntouched(premium, exampleModel.at("premium"))) {
     const loading = before.premium.loading ?? tidy(before.premium.rate / before.claims.mean / before.arrivals.rate - 1, 3);
     premium.set(Number.isFinite(loading) ? { loading } : {});
-    note(premium, before.premium.rate ? `the example's rate became its loading, ${words(loading)}` : `the example's loading, ${words(loading)}`);
+    note(premium, `the example's loading of ${words(loading)}${before.premium.rate ? ", in place of its rate" : ""}`);
   } else if (premium.at("rate").get() != null) {
     note(premium.at("rate"), `kept at ${words(premium.at("rate").get())}; it must be a year's premium`);
   }
 
   const factorOf = (key, pointer) => {
     if (key.endsWith("premium_rate")) return tidy(money * time, 3);
-    if (key === "terminal_weight") return tidy(1 / money, 2);
     if (pointer.endsWith("/arrivals/rate")) return tidy(time, 2);
-    return MONEY.test(key) || LAW_MONEY.test(pointer) ? money : null;
+    return MONEY.test(key) || LAW_MONEY.test(pointer) ? money : NOTED.test(key) ? 1 : null;
   };
   const visit = (slot, original) => {
     for (const [key, value] of Object.entries(slot.get())) {

@@ -4,6 +4,7 @@ import { Failure, failureNotice, send, sentence } from "./api.js";
 import { announce, button, fill, h, notice } from "./dom.js";
 import { place } from "./faults.js";
 import { drawPartial, follow, jobPath, percent } from "./job.js";
+import { parse, write } from "./json.js";
 import { drawResult } from "./result.js";
 import { download } from "./transfer.js";
 
@@ -23,7 +24,8 @@ export class Answer {
     this.heading = h("h2", { tabindex: -1 }, "Answer");
     this.outdated = h("div", { role: "status" });
     this.body = h("div", {}, h("p", { class: "empty" }, "Run the request to see its answer here."));
-    this.element = h("section", { class: "card answer", "aria-label": "Answer" }, this.heading, this.outdated, this.body);
+    const attributes = { class: `card answer${question.takesFile ? " long" : ""}`, "aria-label": "Answer" };
+    this.element = h("section", attributes, this.heading, this.outdated, this.body);
   }
 
   /** The request in the editor is no longer the one answered. */
@@ -56,7 +58,8 @@ export class Answer {
 
   open(id, onjob) {
     return this.#takeOver(async (signal) => {
-      const job = await send(jobPath(id), { signal });
+      const reply = await send(jobPath(id), { accept: "application/json", signal });
+      const job = parse(await reply.text()); // Its request may hold a seed that a float cannot.
       signal.throwIfAborted();
       if (!this.question.name.endsWith(`/${job.kind}`)) throw new Failure("Not this question's job", "Open it from Jobs.", 404);
       onjob(job);
@@ -102,7 +105,7 @@ export class Answer {
     announce(this.element, `${failure.title}. ${errors[0]?.detail ?? failure.message}`);
     if (!errors.length || this.outdated.firstChild) return;
     this.editor.showErrors(errors);
-    if (this.element.isConnected && !this.editor.isText) this.editor.focus(errors[0].pointer);
+    if (this.element.isConnected) this.editor.focus(this.editor.isText ? "" : errors[0].pointer);
   }
 
   async #showJob(first, signal) {
@@ -133,7 +136,7 @@ export class Answer {
         fill(trouble, failureNotice(failure));
       }
     });
-    const json = () => new Blob([JSON.stringify(result, null, 2)], { type: "application/json" });
+    const json = () => new Blob([write(result)], { type: "application/json" });
     const downloads = h("div", { class: "actions" },
       formats.includes(CSV) && saver("Download CSV", "csv", () => ask({ accept: CSV })),
       saver("Download JSON", "json", json));
@@ -145,14 +148,14 @@ export class Answer {
         signal.throwIfAborted();
         this.#chartUrl = URL.createObjectURL(svg);
         const image = h("img", { src: this.#chartUrl, alt: `Chart: ${this.question.title}. Its figures are in the table.` });
-        fill(chart, h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Chart, scrollable" }, image));
+        fill(chart, image);
         downloads.append(saver("Download chart", "svg", () => svg));
       } catch (failure) {
         if (failure.status === 406) chart.remove();
         else fill(chart, failureNotice(failure, button("Try the chart again", drawChart)));
       }
     };
-    this.#show(this.present(result, { chart }), downloads, trouble);
+    this.#show(this.present(result, { chart: [chart, downloads, trouble] }));
     const count = result.warnings?.length;
     announce(this.element, `The answer is ready${count ? `, with ${count} warning${count > 1 ? "s" : ""}` : ""}.`);
     if (chart) drawChart();

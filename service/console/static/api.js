@@ -17,12 +17,14 @@ export class Failure extends Error {
   }
 }
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.?]$/.test(text) ? "" : ".");
+/** With a full stop, and a capital unless it starts with a field's name. */
+export const sentence = (text) =>
+  text.replace(/^[a-z](?!\w*_)/, (letter) => letter.toUpperCase()) + (/[.?]$/.test(text) ? "" : ".");
 
 export const failureNotice = (failure, ...more) =>
   notice("error", h("strong", {}, failure.title ?? "The console failed"), h("p", {}, failure.message), more);
 
-/** The answer: parsed if it is JSON, a blob if `accept` names another type. After a 401 it asks for a key. */
+/** The answer: parsed JSON, or a blob if `accept` names its type. After a 401 it asks for a key. */
 export async function send(path, { method = "GET", body, accept, headers = {}, signal } = {}) {
   for (;;) {
     const key = apiKey();

@@ -1,13 +1,15 @@
 // One JSON request, edited in a form or as text. Only the view on screen is ever read.
 
 import { Failure } from "./api.js";
-import { button, fill, h, help, newId } from "./dom.js";
+import { button, fill, h, help, newId, notice } from "./dom.js";
 import { focusField, mark, unmarkAll, unreadable, watchFaults } from "./faults.js";
 import { drawForm } from "./form.js";
-import { onLongPaste } from "./inputs.js";
 import { parse, write, writeCompact } from "./json.js";
+import { onLongPaste } from "./lists.js";
 import { Slot } from "./slot.js";
 import { recall, remember } from "./storage.js";
+
+const TOO_LARGE = "\0";
 
 export class Editor {
   #value;
@@ -30,9 +32,10 @@ export class Editor {
     this.json = h("div", {}, this.syntax, this.text, this.foldNote);
     this.tabs = [button("Form", () => this.#showForm()), button("JSON", () => this.#showText())];
     const tabs = h("div", { class: "tabs", role: "group", "aria-label": "Edit as" }, this.tabs);
-    this.element = h("div", {}, tabs, this.form, this.json);
+    this.lost = h("div");
+    this.element = h("div", {}, tabs, this.lost, this.form, this.json);
     this.#restore();
-    addEventListener("pagehide", () => this.#saving && this.#save());
+    addEventListener("pagehide", () => this.#saving && this.save());
   }
 
   /** The request. Throws a Failure if the text is not JSON. */
@@ -141,24 +144,30 @@ export class Editor {
   }
 
   #edited() {
+    this.isFresh = false;
+    fill(this.lost);
     this.#errors = [];
     this.syntax.textContent = "";
     this.text.removeAttribute("aria-invalid");
     clearTimeout(this.#saving);
-    this.#saving = setTimeout(() => this.#save(), 1000);
+    this.#saving = setTimeout(() => this.save(), 1000);
     this.onedit();
   }
 
-  #save() {
+  /** Keep the request over a reload. */
+  save() {
+    this.isFresh = false;
     this.#saving = null;
     let draft = this.isText ? this.text.value : writeCompact(this.#value ?? null);
     if (this.isText) this.#folds.forEach((list, name) => (draft = draft.replaceAll(`"${name}"`, () => writeCompact(list))));
-    remember(`draft ${this.question.name}`, draft);
+    const name = `draft ${this.question.name}`;
+    if (!remember(name, draft)) remember(name, TOO_LARGE);
   }
 
   #restore() {
     const draft = recall(`draft ${this.question.name}`);
-    this.isFresh = draft === null;
+    this.isFresh = draft === null || draft === TOO_LARGE;
+    if (draft === TOO_LARGE) this.lost.append(notice("warning", "Your request was too large to keep over a reload."));
     this.#setView(false);
     try {
       this.#load(this.isFresh ? this.question.example : parse(draft));

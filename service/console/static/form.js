@@ -2,8 +2,9 @@
 // A field is `{schema, slot, title, isRequired}`.
 
 import { button, fill, focusOn, h, help, select } from "./dom.js";
-import { choiceInput, jsonInput, numberInput, numberListInput, row, textInput } from "./inputs.js";
+import { choiceInput, jsonInput, numberInput, row, textInput } from "./inputs.js";
 import { isObject } from "./json.js";
+import { numberListInput } from "./lists.js";
 import { isNumber, tidy } from "./numbers.js";
 import { label, resolve } from "./schema.js";
 
@@ -45,8 +46,11 @@ const group = ({ slot, title }, ...children) =>
 function properties(schema, slot, tag) {
   const names = Object.keys(schema.properties).filter((name) => name !== tag);
   const isRequired = (name) => schema.required?.includes(name) ?? false;
-  const isInView = (name) =>
-    tag || names.length <= FEW_FIELDS || isRequired(name) || schema.inView?.includes(name) || slot.at(name).get() != null;
+  const isGiven = (name) => slot.at(name).get() != null;
+  // A law's optional fields are alternatives, of which some must be chosen.
+  const isUndecided = tag && names.filter(isGiven).length < 2;
+  const isOpen = names.length <= FEW_FIELDS || isUndecided;
+  const isInView = (name) => isOpen || isRequired(name) || isGiven(name) || schema.inView?.includes(name);
   const drawOne = (name) =>
     draw({ schema: resolve(schema.properties[name]), slot: slot.at(name), title: label(name), isRequired: isRequired(name) });
   const inView = names.filter(isInView).sort((one, other) => isRequired(other) - isRequired(one));
@@ -101,6 +105,7 @@ function taggedUnion(field) {
   const choices = [...members.keys()].map((name) => [name, label(name)]);
   if (!isRequired || !current()) choices.unshift(["", isRequired ? "Choose…" : "None"]);
   const chooser = row({ slot: slot.at(tag), title: label(tag), schema: {}, isRequired }, select(choices, current(), choose));
+  chooser.classList.add("inline");
   return group(field, help(schema.description), chooser, fill(body, contents()));
 }
 
@@ -116,7 +121,7 @@ function grid(field) {
   const body = h("div");
   const contents = () => {
     const form = { ...forms[kinds.indexOf(kind)], description: "", default: schema.default };
-    if (kind === "object") return properties(form, slot);
+    if (kind === "object") return h("div", { class: "range" }, properties(form, slot));
     return draw({ schema: form, slot, title: kind === "array" ? "Values" : "Value", isRequired });
   };
   const left = new Map(); // The same grid in the forms passed through; an edit outdates them.
@@ -132,6 +137,7 @@ function grid(field) {
   const control = select(kinds.map((name) => [name, names[name] ?? label(name)]), kind, choose);
   const chooser = row({ slot, title: "Given as", schema: {} }, control);
   delete chooser.dataset.pointer;
+  chooser.classList.add("inline");
   return group(field, help(schema.description), chooser, fill(body, contents()));
 }
 
@@ -150,7 +156,7 @@ function expand({ start, stop, step }) {
   const isWhole = [start, stop, step].every((part) => typeof part === "number");
   const count = isWhole ? Math.floor((stop - start) / step + 1e-9) + 1 : 0;
   if (!(count > 0 && count <= 100_000)) return [start, stop].filter((end) => end != null);
-  return Array.from({ length: count }, (_, index) => tidy(start + index * step));
+  return Array.from({ length: count }, (_, index) => (tidy(index * step) === -start ? 0 : tidy(start + index * step)));
 }
 
 function list(field) {

@@ -1,12 +1,12 @@
-// The controls for single values and lists of numbers.
+// The controls for single values.
 // An entry that cannot be read goes into the request as text, so it survives the JSON view and can never be computed on.
 
-import { button, fill, focusOn, h, help, newId, select } from "./dom.js";
-import { LONG_LIST, parse, write } from "./json.js";
-import { formatNumber, isNumber, readList, readNumber, whyNoNumber } from "./numbers.js";
+import { h, help, newId, select } from "./dom.js";
+import { parse, write } from "./json.js";
+import { formatNumber, isNumber, readNumber, whyNoNumber } from "./numbers.js";
 import { label } from "./schema.js";
 
-const TYPED = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
+export const TYPED = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
 
 /** A labelled control with its help. */
 export function row({ slot, title, schema, isRequired }, control, ...more) {
@@ -19,7 +19,7 @@ export function row({ slot, title, schema, isRequired }, control, ...more) {
 }
 
 /** A text control. `read(text)` gives the value; `review(value)` gives `{fault, echo}`. */
-function typed(field, control, text, read, review) {
+export function typed(field, control, text, read, review) {
   const echo = h("span", { class: "echo" });
   const element = row(field, control, echo);
   const check = () => {
@@ -41,7 +41,7 @@ const placeholder = ({ schema, isRequired }) =>
   schema.default != null ? [schema.default].flat().join(", ") : !isRequired && "optional";
 
 // Text that would pass for a number keeps its quotes.
-const entryText = (value) => (typeof value === "string" && readNumber(value.trim()) === undefined ? value : write(value));
+export const entryText = (value) => (typeof value === "string" && readNumber(value.trim()) === undefined ? value : write(value));
 
 export function numberInput(field) {
   const value = field.slot.get();
@@ -84,60 +84,5 @@ export function jsonInput(field) {
   const control = h("textarea", { class: "code", rows: Math.min(text.split("\n").length + 1, 14), ...TYPED });
   const read = (entry) => (syntaxFault(entry) ? entry : parse(entry));
   const review = (given, entry) => ({ fault: typeof given === "string" ? syntaxFault(entry) : "" });
-  return wide(typed(field, control, text, read, review));
-}
-
-function wide(element) {
-  element.classList.add("wide");
-  return element;
-}
-
-/** Hands `take` the text that a long paste would give, before the browser spends seconds on laying it out. */
-export function onLongPaste(control, take) {
-  control.addEventListener("paste", (event) => {
-    const pasted = event.clipboardData.getData("text");
-    const text = control.value.slice(0, control.selectionStart) + pasted + control.value.slice(control.selectionEnd);
-    if (pasted.length > 10 * LONG_LIST && take(text)) event.preventDefault();
-  });
-}
-
-function reviewList(list) {
-  const bad = list.findIndex((entry) => !isNumber(entry));
-  if (bad >= 0) {
-    const advice = /[, ]/.test(list[bad]) ? " Between values, put a comma and a space, or a new line." : "";
-    return { fault: `Value ${bad + 1}: ${whyNoNumber(entryText(list[bad]))}${advice}` };
-  }
-  if (list.length < 2) return { echo: `${list.length} value${list.length ? "" : "s"}` };
-  const least = list.reduce((one, other) => (other < one ? other : one));
-  const most = list.reduce((one, other) => (other > one ? other : one));
-  return { echo: `${formatNumber(list.length)} values, from ${formatNumber(least)} to ${formatNumber(most)}` };
-}
-
-export function numberListInput(field) {
-  const holder = h("div", { class: "wide" });
-  const show = (element) => focusOn(fill(holder, element));
-  const text = () => {
-    const list = field.slot.get() ?? [];
-    const control = h("textarea", { rows: list.length > 12 ? 5 : 2, placeholder: placeholder(field) || "1, 2.5, 10", ...TYPED });
-    onLongPaste(control, (pasted) => {
-      const values = readList(pasted);
-      if (values.length <= LONG_LIST) return false;
-      field.slot.set(values);
-      show(summary());
-      return true;
-    });
-    return typed(field, control, list.map(entryText).join(list.length > LONG_LIST ? "\n" : ", "), readList, reviewList);
-  };
-  const summary = () => {
-    const list = field.slot.get();
-    const { fault = "", echo = `${formatNumber(list.length)} values` } = reviewList(list);
-    const clear = () => {
-      field.slot.set(undefined);
-      show(text());
-    };
-    const actions = h("div", { class: "actions" }, button("Edit the values", () => show(text())), button("Clear", clear));
-    const attributes = { class: "field", role: "group", "aria-label": field.title, "data-pointer": field.slot.pointer };
-    return h("div", { ...attributes, "data-fault": fault }, h("span", { class: "label" }, field.title), h("p", {}, echo), actions);
-  };
-  return fill(holder, field.slot.get()?.length > LONG_LIST ? summary() : text());
+  return h("div", { class: "wide" }, typed(field, control, text, read, review));
 }

@@ -21,8 +21,7 @@ export function parse(text, folds = new Map()) {
     end = TOKEN.lastIndex;
     return token;
   };
-  const fail = (why) => {
-    const position = end - token.length;
+  const fail = (why, position = end - token.length) => {
     const lines = text.slice(0, position).split("\n");
     const error = new SyntaxError(`Line ${lines.length}, column ${lines.at(-1).length + 1}: ${why}.`);
     throw Object.assign(error, { position });
@@ -37,20 +36,16 @@ export function parse(text, folds = new Map()) {
   };
   const sequence = (close, readOne) => {
     if (next() === close) return;
-    for (readOne(); next() === ","; readOne()) {
-      const comma = end;
-      next();
-      if (/^\d,\d{3}$/.test(text.slice(comma - 2, comma + 3)) && token.length === 3 && isGrouped(text, comma)) {
-        fail("this comma may be a thousands separator; remove it, or put a space after it");
-      }
-    }
+    for (readOne(); next() === ","; readOne()) next();
     if (token !== close) expected(`“,” or “${close}”`);
   };
   const value = (depth) => {
     if (depth > DEEPEST) fail("this is nested too deeply");
     if (token === "[") {
-      const list = [];
+      const [list, start] = [[], end];
       sequence("]", () => list.push(value(depth + 1)));
+      const comma = list.every(isNumber) ? groupingComma(text.slice(start, end)) : -1;
+      if (comma >= 0) fail("this comma may be a thousands separator; remove it, or put a space after it", start + comma);
       return list;
     }
     if (token === "{") {
@@ -73,9 +68,8 @@ export function parse(text, folds = new Map()) {
   return whole;
 }
 
-// "[1,500, 2,500]" is valid JSON for four numbers. Compact JSON, which has no spaces at all, is taken at its word.
-const isGrouped = (text, comma) => /(^|[^\d.])\d{1,3},$/.test(text.slice(Math.max(0, comma - 5), comma)) &&
-  /\d, |[:,] \[?\d/.test(text.slice(Math.max(0, comma - 12), comma + 12));
+// "[1,500, 2,500]" is valid JSON for four numbers. A list with no space after any comma is taken at its word.
+const groupingComma = (list) => (/, +\S/.test(list) ? list.search(/(?<=\d),\d{3}(?!\d)/) : -1);
 
 /** Indented, with lists of plain values packed. With `folds`, long lists are put there and a name is written. */
 export function write(value, { folds, scalar = JSON.stringify, step = "  " } = {}) {
@@ -102,5 +96,5 @@ export function write(value, { folds, scalar = JSON.stringify, step = "  " } = {
   return text(value, "");
 }
 
-/** For the wire, where the size of a body is limited. No string holds a raw line break. */
-export const writeCompact = (value) => write(value, { step: "" }).replaceAll("\n", "");
+/** Without indents, as the size of a body is limited. */
+export const writeCompact = (value) => write(value, { step: "" });

@@ -29,7 +29,7 @@ function useFit(question, fit) {
 
 function navigate() {
   const [name, query] = location.hash.slice(1).split("?");
-  const question = name ? questions.find((candidate) => candidate.name === name) : questions[0];
+  const question = questions.find((candidate) => (name ? candidate.name === name : !candidate.takesFile));
   if (question) {
     const page = pageOf(question);
     const job = new URLSearchParams(query).get("job");

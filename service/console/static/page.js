@@ -51,16 +51,16 @@ export class Page {
 
   /** Show a job that the address names. Its request goes into the editor, unless that would overwrite a draft. */
   openJob(id) {
-    if (id === this.#jobId || !this.question.isJob) return;
+    if (!this.question.isJob) return;
     this.#jobId = id;
     this.answer.open(id, (job) => {
-      if (recall(this.#jobMemo) === id) return;
+      if (!this.editor.isFresh && recall(this.#jobMemo) === id) return;
       const load = () => {
         this.editor.value = job.request;
         remember(this.#jobMemo, id);
         this.answer.refresh();
       };
-      if (this.editor.isFresh && !this.#edits) return load();
+      if (this.editor.isFresh) return load();
       const text = h("p", {}, "This is the job's request.");
       this.answer.outdate(button("Load the job's request", () => this.#replace(load, text)));
     });
@@ -77,8 +77,8 @@ export class Page {
     const item = ({ pointer, text }) =>
       h("li", {}, button(place(pointer), () => this.editor.focus(pointer), { class: "link" }), `: ${text}.`);
     this.#replace(() => (this.editor.value = request), [
-      h("strong", {}, `The claims now follow your file: ${fit.name}`),
-      h("p", {}, "Money is in the file's unit and time in years. The rest is not from your file, so check it:"),
+      h("strong", {}, `The claims are now your file's: ${fit.name}`),
+      h("p", {}, "Money is in the file's unit and time in years. Check these before you run:"),
       h("ul", {}, notes.map(item)),
     ]);
     this.#jobId = null;
@@ -94,6 +94,7 @@ export class Page {
     this.#edits += 1;
     remember(this.#jobMemo, null);
     fill(this.snippet);
+    this.note.querySelector(".undo")?.remove(); // It would take this edit away too.
     this.answer.outdate();
   }
 
@@ -109,7 +110,8 @@ export class Page {
       restore();
       close();
     };
-    fill(this.note, notice("info", explanation, h("div", { class: "actions" }, button("Undo", undo), button("Dismiss", close))));
+    const actions = h("div", { class: "actions" }, button("Undo", undo, { class: "undo" }), button("Dismiss", close));
+    fill(this.note, notice("info", explanation, actions));
     this.note.focus();
   }
 
@@ -121,14 +123,17 @@ export class Page {
   #run() {
     const edits = this.#edits;
     this.#setJob(null);
-    // Beside the form the answer is in view already; below it, the user must be taken there.
-    const { element, heading } = this.answer;
-    if (element.offsetTop > this.note.offsetTop) heading.focus({ preventScroll: true });
-    if (element.offsetTop > this.note.offsetTop || element.getBoundingClientRect().top < 0) element.scrollIntoView();
     this.answer.run((job) => {
       this.#setJob(job.id);
+      this.editor.save();
       if (edits === this.#edits) remember(this.#jobMemo, job.id);
     });
+    if (this.editor.element.querySelector("[aria-invalid]")) return;
+    // Beside the form the answer is in view already; below it, the user must be taken there.
+    const { element, heading } = this.answer;
+    const isBelow = element.offsetLeft === element.previousSibling.offsetLeft;
+    if (isBelow) heading.focus({ preventScroll: true });
+    if (isBelow || element.getBoundingClientRect().top < 0) element.scrollIntoView();
   }
 
   async #copy(render) {

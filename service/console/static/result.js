@@ -5,9 +5,11 @@ import { h, notice, prose } from "./dom.js";
 import { place } from "./faults.js";
 import { isObject } from "./json.js";
 import { label, resolve } from "./schema.js";
-import { drawTable, flatten, glossary, interval, isError, isEstimate, show } from "./table.js";
+import { drawTable, flatten, glossary, isError, isEstimate, show, showEstimate } from "./table.js";
 
 const FEW_ROWS = 4;
+// What a search chose comes before the figures that go with it.
+const DECISIONS = ["optimum", "policy", "contract", "best", "parameters"];
 
 const isRows = (value) => Array.isArray(value) && (!value.length || isObject(value[0]));
 const isGroup = (value) => isObject(value) && !isEstimate(value);
@@ -18,26 +20,31 @@ const isSeries = (row) => Object.values(row).some((value) => Array.isArray(value
 export function drawResult(result, schema = {}, { chart, lead } = {}) {
   const { method, warnings = [], engine_version: version, paths, ...parts } = result;
   const schemaOf = (name) => resolve(schema.properties?.[name]);
-  const entries = Object.entries(parts);
+  const entries = Object.entries(parts).filter(([name, value]) => value !== null || schemaOf(name).type !== "array");
   const loose = flatten(Object.fromEntries(entries.filter(([, value]) => !isRows(value) && !isGroup(value))), schema);
-  const groups = entries.filter(([, value]) => isGroup(value)).map(([name, value]) =>
-    h("section", {}, h("h3", {}, label(name)), figures(flatten(value, schemaOf(name)))));
-  const tables = entries.filter(([, value]) => isRows(value) && value.length && !isSeries(value[0])).map(([name, rows]) => {
-    if (isObject(rows[0].body)) return rows.map(batchItem);
-    return drawTable(name === "points" ? "Table" : label(name), rows, resolve(schemaOf(name).items));
-  });
+  const section = ([name, value]) => {
+    if (isGroup(value)) return h("section", {}, h("h3", {}, label(name)), figures(flatten(value, schemaOf(name))));
+    if (!isRows(value) || !value.length || isSeries(value[0])) return null;
+    if (isObject(value[0].body)) return value.map(batchItem);
+    return drawTable(name === "points" ? "Table" : label(name), value, resolve(schemaOf(name).items));
+  };
+  const decisions = entries.filter(([name]) => DECISIONS.includes(name)).map(section).filter(Boolean);
+  const others = entries.filter(([name]) => !DECISIONS.includes(name) && name !== "points").map(section);
+  const headline = figures([...pointFigures(parts.points ?? []), ...loose]);
   const about = [method && `Method: ${method.replaceAll("_", " ")}`, paths && `${show(paths)} paths`, version && `engine ${version}`];
   return h("div", { class: "result" },
     warnings.map(({ code, detail }) =>
       notice("warning", h("strong", {}, `Warning: ${code.replaceAll("_", " ")}`), h("p", {}, prose(sentence(detail))))),
-    figures([...pointFigures(parts.points), ...loose]),
-    parts.points?.length === 0 && !loose.length && !groups.length && h("p", {}, "The answer has no rows."),
-    groups, lead, chart, tables,
+    decisions,
+    decisions.length > 0 && headline && h("h3", {}, "Other figures"),
+    headline, others, lead,
+    parts.points?.length === 0 && h("p", {}, "The table has no rows."),
+    chart, section(["points", parts.points]),
     h("p", { class: "help" }, about.filter(Boolean).join(" · ")));
 }
 
 /** When there are only a few points, they are the headline: the figure that has an error or an interval. */
-function pointFigures(points = []) {
+function pointFigures(points) {
   if (points.length > FEW_ROWS) return [];
   return points.flatMap((point) => {
     const cells = flatten(point);
@@ -53,12 +60,13 @@ function pointFigures(points = []) {
 /** An error is shown under the figure before it. */
 function figures(cells) {
   const tiles = cells.flatMap(({ title, name, value }, index) => {
-    if (index && isError(name)) return [];
+    if ((index && isError(name)) || (value === null && title.includes(":"))) return [];
     const next = cells[index + 1];
     const error = next && isError(next.name) && next.value != null && `± ${show(next.value, next.name)}`;
-    const note = isEstimate(value) ? `95%: ${interval(value)}` : error;
-    const figure = isEstimate(value) ? value.value : value;
-    return h("div", {}, h("dt", {}, title), h("dd", { title: figure }, show(figure, name), note && h("small", {}, note)));
+    const [figure, interval] = isEstimate(value) ? showEstimate(value) : [show(value, name)];
+    const note = interval ? `95%: ${interval}` : error;
+    const exact = String(value?.value ?? value);
+    return h("div", {}, h("dt", {}, title), h("dd", { title: exact }, figure, note && h("small", {}, note)));
   });
   return tiles.length > 0 && [h("dl", { class: "figures" }, tiles), glossary("What the figures mean", cells)];
 }

@@ -13,27 +13,29 @@ export function resolve(schema = {}) {
   return forms.length === 1 ? { ...resolve(forms[0]), ...own } : { oneOf: forms, ...own };
 }
 
-const WORDS = { sd: "SD", aic: "AIC", ks: "KS", pareto: "Pareto", vylder: "Vylder", bowers: "Bowers", lundberg: "Lundberg" };
+const SPELLINGS = ["SD", "AIC", "KS", "Bowers", "Gaussian", "Lundberg", "Pareto", "Vylder"];
+const WORDS = new Map(SPELLINGS.map((word) => [word.toLowerCase(), word]));
 
 /** A name from the wire, for people. */
 export function label(name) {
-  const words = String(name).split(/[_-]/).map((word) => (Object.hasOwn(WORDS, word) ? WORDS[word] : word)).join(" ");
+  const words = String(name).split(/[_-]/).map((word) => WORDS.get(word) ?? word).join(" ");
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
 
-/** Every POST route, in the document's order of tags. */
+/** Every POST route: first the claims file, where most work starts, then in the document's order of tags. */
 export async function loadQuestions() {
   const contract = await send("/openapi.json");
   schemas = contract.components.schemas;
   const questions = Object.entries(contract.paths).flatMap(([path, { post }]) => (post ? [question(path, post)] : []));
   const tags = [...(contract.tags ?? []).map((tag) => tag.name), ...questions.map(({ group }) => group)];
-  return questions.sort((one, other) => tags.indexOf(one.group) - tags.indexOf(other.group));
+  const rank = ({ takesFile, group }) => (takesFile ? -1 : tags.indexOf(group));
+  return questions.sort((one, other) => rank(one) - rank(other));
 }
 
 function question(path, operation) {
   const bodies = operation.requestBody.content;
   const takesFile = !bodies["application/json"];
-  const body = bodies[takesFile ? "text/csv" : "application/json"];
+  const body = bodies["application/json"] ?? Object.values(bodies)[0];
   const isJob = "202" in operation.responses;
   const answers = operation.responses[isJob ? "202" : "200"].content;
   const answer = resolve(answers["application/json"].schema);
@@ -48,7 +50,7 @@ function question(path, operation) {
     takesFile,
     isJob,
     schema: takesFile ? { type: "object", properties: Object.fromEntries(options) } : resolve(body.schema),
-    example: body?.examples?.example?.value ?? (takesFile ? "" : {}),
+    example: body.examples?.example?.value ?? (takesFile ? "" : {}),
     resultSchema: isJob ? resolve(answer.properties.result) : answer,
     formats: operation["x-result-media-types"] ?? Object.keys(answers),
   };

@@ -11,13 +11,14 @@ export function recall(name) {
   }
 }
 
-/** Null forgets. */
+/** Null forgets. Returns whether it will outlast a reload. */
 export function remember(name, text) {
   memory.set(name, text);
   try {
     sessionStorage.removeItem(`lundberg:${name}`); // If the new text does not fit, the old must not come back.
     if (text !== null) sessionStorage.setItem(`lundberg:${name}`, text);
+    return true;
   } catch {
-    // It lasts until the reload.
+    return false;
   }
 }

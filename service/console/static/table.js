@@ -19,7 +19,13 @@ export function show(value, name = "") {
   return name.endsWith("_column") ? value : String(value).replaceAll("_", " ");
 }
 
-export const interval = ({ low, high }) => `${show(low)} to ${show(high)}`;
+/** An estimate's value and interval, to the second digit of its standard error. */
+export function showEstimate({ value, standard_error: error, low, high }) {
+  const order = (number) => Math.floor(Math.log10(Math.abs(Number(number))));
+  const digits = (number) => (number && error ? Math.min(12, Math.max(2, order(number) - order(error) + 2)) : 6);
+  const [middle, from, to] = [value, low, high].map((number) => (number == null ? "—" : formatNumber(number, digits(number))));
+  return [middle, `${from} to ${to}`];
+}
 
 /** The cells of a row, as `{title, name, value, description}`, with nested parts brought to one level. */
 export function flatten(row, schema = {}, prefix = "") {
@@ -40,8 +46,9 @@ export function flatten(row, schema = {}, prefix = "") {
 function cell({ name, value } = {}) {
   if (value instanceof Node) return h("td", { class: "words" }, value);
   if (!isEstimate(value)) return h("td", { title: isNumber(value) && String(value) }, show(value, name));
-  const spread = [h("small", {}, interval(value)), h("small", {}, `s.e. ${show(value.standard_error, "error")}`)];
-  return h("td", { title: String(value.value) }, show(value.value), spread);
+  const [middle, interval] = showEstimate(value);
+  const spread = [interval, `s.e. ${show(value.standard_error, "error")}`].map((text) => h("small", {}, text));
+  return h("td", { title: String(value.value) }, middle, spread);
 }
 
 export function drawTable(title, rows, schema) {
