@@ -16,6 +16,8 @@ RARITY = 30.0
 # A rising walk peaks before its last stretch with probability below exp(−EARLY_PEAK).
 EARLY_PEAK = 21.0
 LONGEST_RECURSION = 300
+# Tilting magnifies rounding at the lowest likely sum of a rising walk by about exp(MOST_LIFT) at most.
+MOST_LIFT = 20.0
 
 
 def finite_maximum(
@@ -92,7 +94,9 @@ def _rising(steps: Steps, count: int, last: int, size: int, tilt: float, work: f
     width = size - start
     if width <= 0:
         return Exceedance(np.ones(1), np.full(1, math.exp(-RARITY)), size - 1)
-    tilt = max(tilt, best_tilt(lambda tilt: (count * steps.cumulant(tilt) + 2) / tilt)[0])
+    # Towards the upper flank of the sum. Where that is an atom, the tilt would drown all lower levels in rounding.
+    flank, _ = best_tilt(lambda tilt: (count * steps.cumulant(tilt) + 2) / tilt)
+    tilt = max(tilt, min(flank, MOST_LIFT / max(early * steps.mean - start, 1.0)))
     cumulant = steps.cumulant(tilt)
     end = max(size, reach(lambda more: early * (steps.cumulant(tilt + more) - cumulant), RARITY))
     below = math.ceil(min(end - start, (RARITY + 5) / tilt))
