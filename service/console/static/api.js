@@ -35,6 +35,9 @@ export async function send(path, { method = "GET", body, accept, headers = {}, s
       if (response.ok) return await (accept ? response.blob() : response.json());
     } catch {
       signal?.throwIfAborted();
+      if (body instanceof File && !(await body.slice(0, 1).arrayBuffer().catch(() => null))) {
+        throw new Failure("The file cannot be read", "It has changed or moved since you chose it. Choose it again.", 422);
+      }
       const detail = "Check your connection and that the service is running, then try again.";
       throw new Failure("The service cannot be reached", detail);
     }

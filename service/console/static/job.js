@@ -24,9 +24,11 @@ export async function follow(job, schema, element, signal) {
   if (!isActive(job)) return job;
   const [state, trouble, partial] = [h("span"), h("div", { role: "alert" }), h("div")];
   const bar = h("progress", { max: 1, "aria-label": "Progress of the job" });
-  const cancel = () =>
+  const cancel = () => {
+    fill(trouble, notice("info", "Cancelling…"));
     send(jobPath(job.id), { method: "DELETE" }).catch((failure) =>
       fill(trouble, failureNotice(failure, h("p", {}, "The job was not cancelled."))));
+  };
   fill(element, h("div", { class: "job" }, state, bar, button("Cancel the job", cancel)), trouble, partial);
   let [drawn, spoken, isLost] = [null, null, false];
   while (isActive(job)) {

@@ -59,7 +59,7 @@ function longList({ slot, title }, replace) {
     const { fault = "", echo = "" } = reviewList(slot.get());
     element.dataset.fault = fault;
     summary.textContent = echo;
-    position.textContent = `Showing values ${formatNumber(start + 1)} to ${formatNumber(start + length)}`;
+    position.textContent = `The box holds only values ${formatNumber(start + 1)} to ${formatNumber(start + length)}.`;
   };
   const turn = (to) => {
     if (to && to >= slot.get().length) return;

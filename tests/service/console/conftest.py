@@ -50,8 +50,8 @@ def console(tab, stack):
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
     tab.unroute_all()
-    tab.goto(f"{console.url}/console/icon.svg")
-    tab.evaluate("sessionStorage.clear()")
+    tab.evaluate("Storage.prototype.setItem = () => {}; sessionStorage.clear()")  # Leaving would save the draft.
+    tab.goto("about:blank")
     # The browser logs each refusal, and tests provoke those.
     assert [fault for fault in faults if not any(refusal in fault for refusal in console.refusals)] == []
     ours = (f"{console.url}/", f"blob:{console.origin}/")

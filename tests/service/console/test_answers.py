@@ -154,3 +154,9 @@ def test_a_fit_becomes_a_model_with_its_amounts_rescaled(console, tmp_path):
     assert (system["threshold"], system["ceded_premium_rate"], system["claim_count"]) == (300, 244.2, 450)
     assert use("Gamma", "simulations/system")["model"]["premium"] == {"loading": 0.3}
     assert use("Gamma", "capital/aggregate")["count"] == {"family": "poisson", "mean": 5}
+
+    file.unlink()
+    console.refusals.append("net::ERR_")
+    console.open("claims/fit")
+    console.press("Run")
+    expect(console.answer).to_contain_text("Choose it again")
