@@ -7,8 +7,8 @@ The best policy usually jumps: with next to no surplus any claim ruins, so that 
 
 The value is that of the final table. Its error adds the difference between meshes (`jump_value`) to what the last
 refinement of the policy gained, which stands for the gain still to be had. It is an estimate, not a proof.
-Claims with many atoms give a saw-toothed policy, of which only the largest teeth are followed; the error may then
-exceed the tolerance. The retention is less accurate than the value, which is flat about the best policy.
+Claims with many atoms give a saw-toothed policy, whose teeth (`jump_teeth`) are grafted on to each table before tables
+are compared. The retention is less accurate than the value, which is flat about the best policy.
 Under a heavy penalty the best course can be to hold the surplus at one level by alternating between two shares ever
 faster. A table can only rest there at the share whose premium is zero, and the error includes what that loses,
 which can be a large part of the value. The error is also large where |V| is many orders below its size nearby.
@@ -23,6 +23,7 @@ from lundberg.budget import seconds_left
 from lundberg.numerics.arrays import Array, Bounded
 from lundberg.reinsurance.dynamic.jump_equation import Equation, Retention, Solution, has_traps, solve_on
 from lundberg.reinsurance.dynamic.jump_improve import Table, improve
+from lundberg.reinsurance.dynamic.jump_teeth import Rays, Teeth
 from lundberg.reinsurance.dynamic.jump_value import (
     Valuation,
     base_mesh,
@@ -37,6 +38,8 @@ from lundberg.reinsurance.dynamic.problem import Problem
 
 # The most steps of policy iteration on each mesh.
 _STEPS = (20, 6, 3, 2)
+# The meshes on which the rays of many atoms are sought.
+_RAY_LEVELS = 3
 _NO_REINSURANCE = Table(np.zeros(1), np.ones(1))
 _MOST_CELLS = 450
 _POLICY_VALUE_TOLERANCE = 1e-4
@@ -66,24 +69,39 @@ def solve_jump(problem: Problem, reach: float, tolerance: float = 1e-4) -> JumpP
     """The best policy at every surplus, whose value aims at the relative `tolerance` up to the capital `reach`."""
     equation = Equation.of(problem)
     least, reach = _least_surplus(equation), reach / equation.money_unit
-    table = _NO_REINSURANCE
-    solutions: list[Solution] = []
+    table, teeth = _NO_REINSURANCE, Teeth.of(problem.claims)
+    smooth: list[Solution] = []
+    rays: list[Rays | None] = [None]
     for level, steps in enumerate(_STEPS):
         base = base_mesh(equation, least, reach, level)
         if level > 1 and (len(base) > _MOST_CELLS or seconds_left() < 0):
             break
         x = samples(base[: np.searchsorted(base, reach, side="right") + 1])
-        table, solution, neighbour = _iterate(equation, table, base, x, steps, tolerance / 10)
-        solutions.append(solution)
-        if level > 1 and _agree(solution, solutions[-2], x, tolerance / 3):
+        # Teeth keep a coarse table from settling any closer.
+        settled = max(tolerance / 10, 1e-3 / 4**level) if teeth and level < 2 else tolerance / 10
+        table, solution, neighbour = _iterate(equation, table, base, x, steps, settled)
+        smooth.append(solution)
+        solutions, coarser_rays = smooth, None
+        if teeth:
+            if level < _RAY_LEVELS:
+                rays.append(teeth.rays(_grafted(solution, rays[-1], base), table, base, level))
+            toothed = _grafted(solution, rays[-1], base)
+            if _is_better(toothed(x), solution(x)):
+                solutions = [*(_grafted(each, rays[-1], base, toothed) for each in smooth[-3:-1]), toothed]
+                neighbour = _grafted(neighbour, rays[-1], base, toothed)
+                coarser_rays = _grafted(solution, rays[-2], base, toothed)
+        if level > 1 and _agree(solutions[-1], solutions[-2], x, tolerance / 3):
             break
 
     base = base_mesh(equation, least, reach, 1)
-    table = _safest(equation, table, base, x, tolerance)
-    valuation = evaluate(equation, table, fitted_mesh(equation, table, base, table.jumps), reach, tolerance / 2)
+    safest = _safest(equation, table, base, x, tolerance)
+    table = rays[-1].graft(equation, table) if rays[-1] and coarser_rays and safest is table else safest
+    valuation = evaluate(equation, table, fitted_mesh(equation, table, base, safest.jumps), reach, tolerance / 2)
     x = samples(valuation.edges)
     values = solutions[-1](x)
     gap = np.maximum(1.5 * spread(values - solutions[-2](x)), spread(values - neighbour(x)))
+    if coarser_rays:
+        gap += 1.5 * spread(values - coarser_rays(x))
     if len(solutions) > 2:
         gap = np.maximum(gap, spread(values - solutions[-3](x)) / 16)
     gap += spread(values - valuation.solution(x))
@@ -125,6 +143,33 @@ def _value_on(equation: Equation, table: Table, base: Array) -> Solution:
     return solve_on(equation, table, fitted_mesh(equation, table, base, table.jumps), alternate=True)
 
 
+def _grafted(solution: Solution, rays: Rays | None, base: Array, beside: Solution | None = None) -> Solution:
+    """The value of the solution's table with the rays, if any, grafted on.
+
+    It starts from the mesh of a solution `beside` it, so that only their policies make them differ.
+    """
+    equation, smooth = solution.equation, solution.retention
+    if rays is None:
+        return solution
+    assert isinstance(smooth, Table)
+    table = rays.graft(equation, smooth)
+    if beside is None:
+        edges = fitted_mesh(equation, table, base, smooth.jumps)
+    else:
+        covered = rays.bounds[-1] if equation.income(smooth.shares).min() > 0 else 0.0
+        edges = fitted_mesh(equation, table, beside.edges, smooth.jumps[smooth.jumps > covered])
+    return solve_on(equation, table, edges, alternate=True)
+
+
+def _gain(values: Array, others: Array) -> Array:
+    return (values - others) / magnitude(np.maximum(values, others))[:, None]
+
+
+def _is_better(values: Array, others: Array) -> bool:
+    gain = _gain(values, others)
+    return bool(gain.max() >= -gain.min())
+
+
 def _iterate(
     equation: Equation, table: Table, base: Array, x: Array, steps: int, tolerance: float, floor: float = 0.0
 ) -> tuple[Table, Solution, Solution]:
@@ -158,10 +203,9 @@ def _safest(equation: Equation, table: Table, base: Array, x: Array, tolerance: 
     """The table, unless it loses to no reinsurance by resting, or by following the errors of the mesh."""
     edges = fitted_mesh(equation, table, base, table.jumps)
     values, plain = solve_on(equation, table, edges)(x), _value_on(equation, _NO_REINSURANCE, base)(x)
-    gain = (values - plain) / magnitude(np.maximum(values, plain))[:, None]
-    if gain.min() < -tolerance and has_traps(equation, table, edges):
+    if _gain(values, plain).min() < -tolerance and has_traps(equation, table, edges):
         return _iterate(equation, _NO_REINSURANCE, base, x, _STEPS[1], tolerance, _rising_share(equation))[0]
-    return table if gain.max() >= -gain.min() else _NO_REINSURANCE
+    return table if _is_better(values, plain) else _NO_REINSURANCE
 
 
 def _agree(one: Solution, other: Solution, x: Array, tolerance: float) -> bool:

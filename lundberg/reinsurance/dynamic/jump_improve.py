@@ -9,7 +9,7 @@ from lundberg.numerics.arrays import Array
 from lundberg.reinsurance.dynamic.jump_equation import TRAP_WIDTH, Solution
 
 # A share at which an atom would take exactly the whole surplus is lowered by this, so that rounding cannot ruin.
-_MARGIN = 1e-7
+MARGIN = 1e-7
 _MOST_JUMPS = 30
 _EVEN = np.linspace(1, 0, 9)
 _CLAIMS_COVERED = np.geomspace(0.3, 3e4, 13)
@@ -140,7 +140,7 @@ def _merit(solution: Solution, x: Array) -> tuple[Array, Callable[[Array], Array
 def _best(solution: Solution, x: Array, floor: float) -> Array:
     """The best retention from `floor` up. There may be several peaks: scan them all, then climb the highest."""
     equation, rows = solution.equation, np.arange(len(x))
-    covered = np.concatenate([_CLAIMS_COVERED, equation.atoms * (1 + _MARGIN)])
+    covered = np.concatenate([_CLAIMS_COVERED, equation.atoms * (1 + MARGIN)])
     present, merit = _merit(solution, x)
     fixed = np.tile(np.append(_EVEN, (0.999, 0.01)), (len(x), 1))
     scan = np.clip(np.column_stack([fixed, present, x[:, None] / covered]), floor, 1)
