@@ -15,7 +15,7 @@ LOGNORMAL = {"family": "lognormal", "meanlog": -0.5, "sdlog": 1}
 WEIBULL = {"family": "weibull", "shape": 0.5, "mean": 1}
 SHOCKED = {"claims": PARETO, "interest": 0.05, "common_shock": {"probability": 0.3}}
 
-QUESTIONS: list[tuple[str, dict[str, Any], float | None, float]] = [
+QUESTIONS: list[tuple[str, dict[str, Any], float | None, float | list[float]]] = [
     ("Pareto, ultimate", {"claims": PARETO}, None, 5e9),
     ("lognormal, ultimate", {"claims": LOGNORMAL}, None, 650),
     ("Weibull 0.5, ultimate", {"claims": WEIBULL}, None, 430),
@@ -25,13 +25,15 @@ QUESTIONS: list[tuple[str, dict[str, Any], float | None, float]] = [
     ("Weibull 0.5, 10 claims", {"claims": WEIBULL}, 10, 270),
     ("Pareto, 1,000 claims", {"claims": PARETO}, 1000, 1e6),
     ("Weibull 0.5, 1,000 claims", {"claims": WEIBULL}, 1000, 410),
+    ("Weibull 0.5, ultimate, 6 capitals", {"claims": WEIBULL}, None, [0, 10, 50, 100, 200, 430]),
+    ("Weibull 0.5, 1,000 claims, 6 capitals", {"claims": WEIBULL}, 1000, [0, 10, 50, 100, 200, 410]),
     ("Pareto with a common shock and interest, 10 claims", SHOCKED, 10, 1e5),
 ]
 
 
-def _row(name: str, fields: dict[str, Any], horizon: float | None, capital: float) -> Row:
+def _row(name: str, fields: dict[str, Any], horizon: float | None, capital: float | list[float]) -> Row:
     model = Model.model_validate({"arrivals": {"process": "poisson", "rate": 1}, "premium": {"loading": 0.2}} | fields)
-    capitals = np.array([capital], dtype=float)
+    capitals = np.array(capital, dtype=float, ndmin=1)
     start = time.process_time()
     estimator = next(kind for kind in ESTIMATORS if kind.suits(model, horizon, capitals))(model, horizon, capitals)
     step = paths = max(2000, int(0.03 / estimator.path_seconds))
@@ -39,7 +41,7 @@ def _row(name: str, fields: dict[str, Any], horizon: float | None, capital: floa
     while not estimator.is_precise(sums, paths, 0.01):
         sums = sums + estimator.run(0, range(paths, paths + step))
         paths += step
-    note = f"ψ = {estimator.findings(sums, paths)[0].ruin_probability.value:.2g}, {paths:,} paths, one core"
+    note = f"ψ = {estimator.findings(sums, paths)[-1].ruin_probability.value:.2g}, {paths:,} paths, one core"
     return Row(f"rare ruin to 1%: {name}", time.process_time() - start, "s", at_most=2, note=note)
 
 

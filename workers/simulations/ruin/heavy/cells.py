@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from lundberg.laws import Law
 from lundberg.numerics.arrays import Array, Indices
@@ -58,9 +59,10 @@ def refill(source: Proposal, random: np.random.Generator, cells: Indices, amount
     thresholds, aliases = source.thresholds, source.aliases
     for index in range(cells.size):
         place = random.random() * TABLED
-        cell = int(place)
-        alias = aliases[cell]
-        cell = cell if place - cell < thresholds[cell] else alias
+        own = uint64(int(place))
+        # Arithmetic, since a branch here could not be predicted.
+        kept = uint64(place - int(place) < thresholds[own])
+        cell = kept * own + (uint64(1) - kept) * uint64(aliases[own])
         cells[index] = cell
         amounts[index] = _KEYS[cell] + _WIDTHS[cell] * random.random()
     look_up(source.table, amounts)
