@@ -78,7 +78,7 @@ def solve_jump(problem: Problem, reach: float, tolerance: float = 1e-4) -> JumpP
             break
         x = samples(base[: np.searchsorted(base, reach, side="right") + 1])
         # Teeth keep a coarse table from settling any closer.
-        settled = max(tolerance / 10, 1e-3 / 4**level) if teeth and level < 2 else tolerance / 10
+        settled = max(tolerance / 10, 5e-3 / 10**level) if teeth and level < 2 else tolerance / 10
         table, solution, neighbour = _iterate(equation, table, base, x, steps, settled)
         smooth.append(solution)
         solutions, coarser_rays = smooth, None
