@@ -5,10 +5,19 @@ from tests.stack import ROOT, TOY_COMMAND, Stack
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Under xdist a file's tests run in one process, and so do all users of a shared service, which starts once."""
+    """Under xdist a file's tests run in one process, and so do all users of a shared service, which starts once.
+
+    The tests of kernels go first, and before that service in its process, so that each kernel is compiled only once.
+    """
+    items.sort(key=lambda item: not _compiles(item))
     for item in items:
         shared = [name for name in ("stack", "toy_stack") if name in item.fixturenames]
-        item.add_marker(pytest.mark.xdist_group(shared[0] if shared else str(item.path.relative_to(ROOT))))
+        group = "stack" if _compiles(item) else shared[0] if shared else str(item.path.relative_to(ROOT))
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
+def _compiles(item):
+    return any(item.path.is_relative_to(ROOT / "tests" / "workers" / part) for part in ("kernels", "simulations"))
 
 
 @pytest.fixture(scope="session")

@@ -95,6 +95,8 @@ def undisturbed(body):
 def main():
     # In place of the real table, whose kernels take seconds to import in every process.
     sys.modules["workers.simulations.table"] = SimpleNamespace(SIMULATIONS={"toy": Toy})
+    # Each of the many toy APIs would otherwise compile or load kernels that it never uses.
+    sys.modules["lundberg.reinsurance.dynamic.warm_up"] = SimpleNamespace(warm_up=Toy.warm_up)
     from service import cli
     from service.launch.serve import COMMAND
 

@@ -55,7 +55,11 @@ def _job_model(kind: str) -> type[Job]:
         name: (annotation, Field(description=Job.model_fields[name].description)) for name, annotation in types.items()
     }
     about = f"A job submitted to /v1/simulations/{kind}."
-    return create_model(f"{kind.title().replace('-', '')}Job", __base__=Job, __doc__=about, **fields)
+    # These classes have no source, and pydantic's search for one is slow.
+    config = {"use_attribute_docstrings": False}
+    return create_model(
+        f"{kind.title().replace('-', '')}Job", __base__=Job, __doc__=about, __cls_kwargs__=config, **fields
+    )
 
 
 # `Job` with each kind's own result, for the OpenAPI document.
