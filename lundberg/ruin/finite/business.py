@@ -10,6 +10,7 @@ from scipy import fft, optimize
 
 from lundberg.laws.base import Law
 from lundberg.numerics.arrays import UNDERFLOW, Array
+from lundberg.ruin.finite.grain import Grain
 
 # Capping claims puts a jump in the curve. These factors keep it clear of the capitals and of the horizon.
 _CAPITAL_CLEARANCE, _INCOME_CLEARANCE = 1.2, 1.7
@@ -45,10 +46,15 @@ class Business:
         least = np.maximum(np.sqrt(damping[peaks]) - slack, 0.0) ** 2
         return angles[peaks] / step, np.exp(-self.count * least) - math.exp(-self.count * positive)
 
+    @cached_property
+    def _grain(self) -> Grain:
+        return Grain(self.claims, self.count, self.income)
+
     def hidden_period(self, frequency: float) -> float:
-        """The largest period times strength among the resonances above `frequency`."""
+        """The largest period times strength among the resonances above `frequency`, plus that of finer steps."""
         frequencies, strengths = self.resonances
-        return float(np.max(2 * np.pi * strengths / frequencies, where=frequencies > frequency, initial=0.0))
+        longest = np.max(2 * np.pi * strengths / frequencies, where=frequencies > frequency, initial=0.0)
+        return float(longest) + self._grain.hidden_period(frequency)
 
 
 class CappedBusiness:
