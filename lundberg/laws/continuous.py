@@ -15,6 +15,7 @@ from lundberg.numerics.panels import gauss_rule, integrate, refine, split
 _FARTHEST = 1e200
 _UNDERFLOW_DEPTH = 720.0
 _ROUNDING_DEPTH = 50.0
+_KNEE = np.array([-40.0, -24, -16, -8, -4, -2, 0, 2, 4, 8, 16, 24, 40])
 
 
 class ContinuousLaw(Law):
@@ -116,12 +117,15 @@ class ContinuousLaw(Law):
         self, low: float = -math.inf, high: float = math.inf, *, cuts: Array = NOTHING, tilt: float = 0.0
     ) -> Quadrature:
         edges = self._tilted_edges(low, high, tilt) if tilt else self._edges
+        if 1e-200 < high < 2.0**35 * edges[0] and low < edges[0] and not self.support[0] and self._first_sliver > 1e-9:
+            # Beside so short a range, the first sliver is too wide to be one node.
+            edges = np.append(np.ldexp(edges[0], np.arange(math.floor(math.log2(high / edges[0])) - 45, 0)), edges)
         first, last = max(low, edges[0]), min(high, edges[-1])
         # The slivers at the ends, where the density may be unbounded, are single nodes.
         nodes = np.array(
             [min(max(x, math.nextafter(low, math.inf)), high) for x in ((self.support[0] + first) / 2, last)]
         )
-        if low < 0 and first < last == high and not tilt:
+        if low < 0 and first < last == high and not tilt and edges is self._edges:
             masses = np.array([self._first_sliver, 0.0])
         else:
             masses = self.mass([low, max(low, last)], [min(high, first), high])
@@ -144,6 +148,11 @@ class ContinuousLaw(Law):
             closing = high - (high - self._centre) * 0.5 ** np.arange(32)
             edges = np.concatenate([edges[edges < self._centre], closing])
         return distinct(edges[(edges > low) & (edges < high)])
+
+    def _around_knee(self, octaves: Array, scale: float, power: float) -> Array:
+        """With more edges where (x/scale)^power is near 1: the density turns there, however straight it is nearby."""
+        logs = _KNEE / power
+        return split(octaves, octaves[0], octaves[-1], scale * np.exp(logs[np.abs(logs) < 2])) if power > 2 else octaves
 
     @cached_property
     def _edges(self) -> Array:

@@ -167,6 +167,10 @@ class Burr(Spec, ContinuousLaw):
     def _centre(self) -> float:
         return float(self._point(np.log(2.0)))
 
+    @cached_property
+    def _octaves(self) -> Array:
+        return self._around_knee(super()._octaves, self.scale, self.shape2)
+
     def _log_odds(self, x: Array) -> Array:
         return self.shape2 * np.log(x / self.scale)
 

@@ -45,6 +45,10 @@ class Weibull(Spec, ContinuousLaw):
     def mgf_limit(self) -> float:
         return 0.0 if self.shape < 1 else 1 / self._scale if self.shape == 1 else math.inf
 
+    @cached_property
+    def _octaves(self) -> Array:
+        return self._around_knee(super()._octaves, self._scale, self.shape)
+
     def _hazard(self, x: Array) -> Array:
         return (x / self._scale) ** self.shape
 

@@ -12,7 +12,7 @@ UNIT_NODES, UNIT_WEIGHTS = (_nodes + 1) / 2, _weights / 2
 
 # Within these, ten nodes integrate the exponential of a panel's log-integrand to about 1e-14.
 _MOST_RISE = 6.0
-_MOST_BEND = 1.2
+_MOST_BEND = 0.5
 
 
 def gauss_rule(lefts: Array, rights: Array) -> tuple[Array, Array]:

@@ -139,3 +139,18 @@ def test_cauchy_sums_by_series_match_the_plain_ones():
     sums, work = cauchy_sums(points, poles, weights)
     assert np.abs(sums - 1 / (poles - points[:, None]) @ weights).max() < 1e-13
     assert work < points.size * poles.size / 2
+
+
+@pytest.mark.parametrize(
+    ("values", "count", "income", "capital", "tolerance"),
+    [
+        ([0.62, 1.5, 1.04, 0.71, 1.42], 16.1, 0, 9.0086069, 1e-3),
+        ([0.52, 1.36, 0.68, 1.32, 0.76], 2.82, 2.785032, 3.3982764, 1e-4),
+    ],
+)
+def test_the_error_covers_steps_finer_than_the_inversion(values, count, income, capital, tolerance):
+    truth = solve(Empirical(values=values), count, income, [capital], 1e-9)
+    assert truth.error[0] < 1e-10
+    curve = FiniteHorizonCurve(Empirical(values=values), count, income, 1.0)
+    curve._lattice = None
+    assert_covers(curve.evaluate(np.array([capital]), tolerance), truth.value)
