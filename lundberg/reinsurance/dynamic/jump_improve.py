@@ -137,13 +137,23 @@ def _merit(solution: Solution, x: Array) -> tuple[Array, Callable[[Array], Array
     return present, merit
 
 
+def _next_door(solution: Solution, x: Array) -> Array:
+    """The shares of the two neighbouring cells, carried to x along rays from the origin.
+
+    Beyond a jump they stand on another peak, which a scan would only graze, so that the jump could never move.
+    """
+    ends = solution.edges[solution.cell(x)[:, None] + np.arange(2)] * (1 + 2 * TRAP_WIDTH * np.array([-1, 1]))
+    shares = solution.retention(ends.ravel()).reshape(ends.shape)
+    return shares * x[:, None] / np.where(ends > 0, ends, x[:, None])
+
+
 def _best(solution: Solution, x: Array, floor: float) -> Array:
     """The best retention from `floor` up. There may be several peaks: scan them all, then climb the highest."""
     equation, rows = solution.equation, np.arange(len(x))
     covered = np.concatenate([_CLAIMS_COVERED, equation.atoms * (1 + MARGIN)])
     present, merit = _merit(solution, x)
     fixed = np.tile(np.append(_EVEN, (0.999, 0.01)), (len(x), 1))
-    scan = np.clip(np.column_stack([fixed, present, x[:, None] / covered]), floor, 1)
+    scan = np.clip(np.column_stack([fixed, present, _next_door(solution, x), x[:, None] / covered]), floor, 1)
     heights = merit(scan)
     # Full retention wins ties, which would otherwise be settled by rounding.
     heights[:, 0] += 1e-9 * equation.discount * np.abs(solution(x))

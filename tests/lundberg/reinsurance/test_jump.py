@@ -130,3 +130,11 @@ def test_a_spent_budget_leaves_an_honest_error():
 def test_a_vanishing_discount_rate_is_refused():
     with pytest.raises(InputError, match="claim rate"):
         solve_jump(problem_of("gamma", 1, 0.1, 0.1, 1e-50, 0), 1)
+
+
+def test_moving_the_jump_of_the_best_policy_gains_nothing():
+    problem = problem_of({"family": "lognormal", "mean": 1, "sd": 0.2}, 1, 0.02, 0.05, 0.3, -2.2)
+    best, zero = solve_jump(problem, 40.0), np.zeros(1)
+    (knots, shares), found = best.table(), best.value(zero)
+    moved = policy_value(problem, lambda x: np.interp(x, 0.99 * knots, shares), zero)
+    assert moved.value - moved.error <= found.value + found.error
