@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from lundberg.budget import seconds_left, time_budget
 from lundberg.laws import Law
@@ -13,7 +13,7 @@ from lundberg.model import Model, PeriodicArrivals, Premium
 from lundberg.reinsurance.target_plan.covers import Cover
 from lundberg.ruin.solvers import ruin_curve
 from lundberg.ruin.walk import Steps, TooLargeError, finite_maximum, round_law
-from lundberg.ruin.walk.steps import reach
+from lundberg.ruin.walk.steps import best_tilt, reach
 from lundberg.spec import LARGEST
 
 SECONDS = 1.0
@@ -144,7 +144,8 @@ class _Walk:
         levels = whole - first.points
         blur = 0 if self._smooth(up, down) else math.ceil(2 + 2 * math.sqrt(course.periods))
         lift = min(course.injection, self.paid[1] + 4 * step) / step
-        later, error = self._later(_difference(up, round_law(gains + lift, weights)), levels[0] + blur + 1, whole)
+        rest = _difference(up, round_law(gains + lift, weights))
+        later, error = self._later(rest, levels[0] + blur + 1, self._likeliest(first, rest, whole))
 
         def expected(table: np.ndarray, below: float, shift: int = 0) -> float:
             index = np.clip(levels + shift + 1, 0, len(table) + 1).astype(np.intp)
@@ -157,6 +158,13 @@ class _Walk:
         """Whether the lattice resolves a density. If not, the probability may jump near the capital."""
         laws = (self.claims, up), (self.premium, down)
         return any(not law.atoms.masses.size and steps.masses.max() < 0.25 for law, steps in laws)
+
+    def _likeliest(self, first: Steps, rest: Steps, start: float) -> float:
+        """The level after the first claim on the likeliest way to ruin. From `start` itself there may be no way."""
+        count = self.course.periods - 1
+        tilt, _ = best_tilt(lambda t: first.cumulant(t) + max(each := rest.cumulant(t), count * each) - t * start)
+        weights = softmax(np.log(first.masses) + tilt * first.points)
+        return max(start - float(weights @ first.points), 0.0)
 
     def _later(self, steps: Steps, top: float, focus: float) -> tuple[np.ndarray, np.ndarray]:
         """The chance of ruin after the first claim, and its error, by level. Beyond the table it is negligible."""

@@ -107,3 +107,12 @@ def test_no_solution_is_explained(changes, pointer, words):
     with pytest.raises(InputError, match=words) as caught:
         plan(**changes)
     assert caught.value.pointer == pointer
+
+
+def test_ruin_that_takes_every_claim_of_the_plan():
+    found = plan(loading=0.0, reinsurance_loading=3.0, capital=2.2, target=2.2, periods=2, with_ruin=True)
+    assert found.retention < 2.2 < 2 * found.retention
+    kept = np.minimum(-np.log((np.arange(1500) + 0.5) / 1500), found.retention)
+    wait = np.maximum(kept[:, None] + kept - 2.2 - found.injection, 0) / found.net_premium_rate
+    assert found.ruin_probability == pytest.approx(np.mean(1 - (1 + wait) * np.exp(-wait)), rel=5e-3)
+    assert found.error < 1e-4 * found.ruin_probability
