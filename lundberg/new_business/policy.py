@@ -13,6 +13,7 @@ from lundberg.new_business.pair import Pair
 from lundberg.new_business.portfolios import Portfolios
 from lundberg.new_business.search import best_pair
 from lundberg.new_business.valuation import Valuation
+from lundberg.numerics.arrays import Array, Bounded
 from lundberg.result import Notice, Record, Result, records
 from lundberg.ruin.adjustment import lundberg_exponent
 from lundberg.spec import NonNegative, Spec, Tolerance
@@ -116,6 +117,7 @@ def new_business_policy(request: NewBusinessRequest) -> NewBusinessResult:
     else:
         pair = _best(request, valuation)
         method, found = "best_pair", valuation.pair(pair) if pair else never
+        notices += _losing(capital, found, never)
     if pair and math.isinf(pair.buy):
         detail = "The extra business is worth holding however large the surplus is, so the levels are infinite."
         notices.append(Notice(code="no_upper_level", detail=detail))
@@ -147,6 +149,18 @@ def _best(request: NewBusinessRequest, valuation: Valuation) -> Pair | None:
     cost = request.selling_cost if request.selling else None
     exponent = lundberg_exponent(request.base).bound or 0.0
     return best_pair(valuation.base, valuation.merged, cost, [high for _, high in hold], exponent)
+
+
+def _losing(capital: Array, found: Bounded, never: Bounded) -> list[Notice]:
+    sure_loss = found.value - never.value - found.error - never.error
+    if not (count := np.count_nonzero(sure_loss > 0)):
+        return []
+    worst = sure_loss.argmax()
+    detail = (
+        f"The pair is best for a company that starts far above its levels. At {count} of {capital.size} capitals "
+        f"never buying is safer: {never.value[worst]:.5g} against {found.value[worst]:.5g} at {capital[worst]:g}."
+    )
+    return [Notice(code="pair_loses", detail=detail)]
 
 
 def _finite(level: float) -> float | None:

@@ -191,3 +191,10 @@ def test_a_spent_budget_still_gives_an_honest_error():
 def test_bad_requests_name_their_field(more, pointer):
     with pytest.raises((InputError, ValidationError), match=pointer):
         solve(1, **more)
+
+
+def test_a_best_pair_that_loses_at_a_capital_asked_says_so():
+    base = business({"family": "pareto", "shape": 3, "scale": 2}, 1, 1.6)
+    result = solve([0, 500], base, business(1, 1, 1.1), selling=False)
+    assert (column(result) > column(result, "base_ruin_probability")).tolist() == [True, False]
+    assert codes(result) == ["pair_loses", "no_upper_level"]
