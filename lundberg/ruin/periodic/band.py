@@ -42,7 +42,7 @@ class Band:
     def __init__(self, losses: Losses, top: float) -> None:
         self.losses, self.top = losses, top
         count = min(losses.count, 1e9)
-        self._ceilings = [kind.ceiling(top, count) for kind in losses.kinds]
+        self._ceilings = losses.ceilings(top)
         self._fatal = losses.fatal(top)
         cap = min(self._fatal, max(self._ceilings))
         wander = 0.0 if losses.order is None else losses.spread * math.sqrt(count)
@@ -147,13 +147,18 @@ class Band:
         value = np.exp(np.minimum(log_value, 0.0))
         rounding = 3 * readings[-1][1][MIDDLE] + readings[-2][1][MIDDLE]
         error = value * (np.expm1(np.minimum(doubt, 50.0)) + 10 * math.exp(-RARITY)) + rounding
-        blur = sum(noise[MIDDLE] * np.exp(-peak) for peak, (_, noise) in zip(peaks, readings, strict=True))
+        # Cells beyond the largest total loss hold nothing but rounding, and finer ones leave them out of the cubic.
+        at_end = (losses.largest - capital < MARGIN * step) & (highest > 1e-100)
+        blur = np.where(at_end, 0.0, LEVELS * readings[-1][1][MIDDLE] / highest)
         noisy = (5 * rounding > np.maximum(error, highest * (rough & (doubt > 0.5)))) | (blur > 0.01)
 
         # Levels that have not begun to converge say only that a wide cell, which adds variance, overstates ruin.
         last, before = changes[-1, MIDDLE], changes[-2, MIDDLE]
         diverging = (np.abs(last) > 0.7 * np.abs(before)) & (np.abs(last) > 1e-7) & ~noisy
-        lost = (doubt > 0.5) | (coarse & (diverging | (capital < 4 * self._levels[0].step)))
+        # Wide cells blur the usual losses, so these must end well short of the capital.
+        gain = -losses.drift if len(losses.kinds) == 1 else 0.0
+        clear = np.maximum(capital, gain / 4) >= 4 * self._levels[0].step
+        lost = (doubt > 0.5) | (coarse & (diverging | ~clear))
         settled = (highest < 1e-3) & (last <= 0) & (capital >= 4 * self._levels[0].step)
         high = np.where(settled, 4 * highest + rounding, 1.0)
         value = np.where(lost, np.minimum(finest, high), value)

@@ -8,11 +8,12 @@ import numpy as np
 
 from lundberg.budget import seconds_left
 from lundberg.model import Model, PeriodicArrivals
-from lundberg.numerics.arrays import Array, Bounded, Indices, Mask
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Indices, Mask
 from lundberg.ruin.curve import RuinCurve
 from lundberg.ruin.periodic.band import Band
 from lundberg.ruin.periodic.late import LateOdds, before_horizon, late_ruin_helps
 from lundberg.ruin.periodic.losses import TIE, Loss, Losses
+from lundberg.ruin.periodic.sums import largest_loss
 
 MOST_BANDS = 60
 HEADROOM = 0.02
@@ -48,7 +49,8 @@ class PeriodicCurve(RuinCurve):
         self._ever: PeriodicCurve | None = None
         self._late: LateOdds | None = None
         self.method = "wiener_hopf" if losses.order is None else "lattice_walk"
-        if losses.certain or losses.count == 1:
+        self._largest_loss = None if losses.certain or losses.count == 1 else largest_loss(losses)
+        if losses.certain or losses.count == 1 or self._largest_loss:
             self.method = "exact"
         self.scale = _scale(losses)
 
@@ -81,6 +83,9 @@ class PeriodicCurve(RuinCurve):
                 level = level + 4e-16 * (capital + abs(loss.premium))
             value = np.where(possible, loss.claims.tail(level), 0.0)
             return Bounded(value, 1e-11 * value)
+        if self._largest_loss:
+            value = np.where(possible, self._largest_loss.tail(capital), 0.0)
+            return Bounded(value, np.where(possible, 1e-11 * value + UNDERFLOW, 0.0))
         best = Bounded(*(possible * part for part in losses.ruin_bounds(capital)))
         for band in self._bands:
             _improve(best, band, capital, possible & ~goal(capital, best))
@@ -93,6 +98,10 @@ class PeriodicCurve(RuinCurve):
             if not pending.any() or (seconds_left() < -1 and self._bands):
                 break
             pending &= ~self._settle(best, capital, pending, goal)
+        if (lost := np.flatnonzero((best.error >= best.value) & ~goal(capital, best))).size:
+            most = losses.most_ruin(capital[lost])
+            value = np.where(most < UNDERFLOW, 0.0, np.minimum(best.value[lost], most / 2))
+            _keep_better(best, lost, Bounded(value, np.maximum(most - value, UNDERFLOW)))
         return best
 
     def _from_ultimate(self, capital: Array, tolerance: float, goal: Goal) -> Bounded:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lundberg.budget import seconds_left
 from lundberg.laws.base import Law
 from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Indices
 from lundberg.ruin.walk import Steps, round_law
@@ -42,6 +43,10 @@ class Loss:
         concentrated = 20 * self.spread < self.claims.expectation < math.inf
         return (float(self.claims.quantile(1e-18)) if concentrated else self.claims.support[0]) - self.premium
 
+    def cumulant(self, tilt: float) -> float:
+        """log E exp(tilt·loss)."""
+        return self.claims.log_mgf(tilt) - tilt * self.premium
+
     def gain_cumulant(self, tilts: Array, cap: float = math.inf) -> Array:
         """log E exp(−tilt·min(loss, cap))."""
         nodes, log_weights = self.claims.quadrature(cuts=np.array([cap + self.premium] if cap < math.inf else []))
@@ -52,10 +57,13 @@ class Loss:
 
     def ceiling(self, capital: float, count: float) -> float:
         """A loss too rare to matter, in `count` periods, beside that which ruins `capital` at once."""
-        at_once = float(self.claims.tail(capital + self.premium))
-        if at_once == 0 and math.isfinite(self.largest):
+        return self.negligible(float(self.claims.tail(capital + self.premium)), count)
+
+    def negligible(self, ruin: float, count: float) -> float:
+        """A loss too rare to matter, in `count` periods, beside the probability `ruin`."""
+        if ruin == 0 and math.isfinite(self.largest):
             return self.largest
-        return float(self.claims.tail_quantile(max(at_once * math.exp(-RARITY) / count, 1e-305))) - self.premium
+        return float(self.claims.tail_quantile(max(ruin * math.exp(-RARITY) / count, 1e-305))) - self.premium
 
     def lattice(self, step: float, cap: float) -> Steps:
         """The loss in units of `step`. Losses above `cap` are lowered to the first lattice point from there up."""
@@ -126,6 +134,19 @@ class Losses:
         rare = float(kind.claims.tail_quantile(0.01 / self.count)) - kind.premium
         return rare, -float(np.min(((self.count - 1) * kind.gain_cumulant(self._tilts, rare) + RARITY) / self._tilts))
 
+    def ceilings(self, capital: float) -> list[float]:
+        """For each kind, a loss too rare to matter to the ruin of `capital`."""
+        if self.order is None or len(self.kinds) == 1:
+            return [self.kinds[0].ceiling(capital, min(self.count, 1e9))]
+        # A kind that comes late ruins at once only if its loss also takes all that may have been gained before.
+        gains = np.array([-kind.least for kind in self.kinds])[self.order]
+        before = (np.cumsum(gains) - gains)[np.unique(self.order, return_index=True)[1]]
+        at_once = max(
+            float(kind.claims.tail(capital + gain + kind.premium))
+            for kind, gain in zip(self.kinds, before, strict=True)
+        )
+        return [kind.negligible(at_once, self.count) for kind in self.kinds]
+
     def fatal(self, capital: float) -> float:
         """A loss at which all losses may be capped without changing the ruin of `capital`."""
         rare, total = self._climb
@@ -147,6 +168,22 @@ class Losses:
         low, high = (low * (1 - 1e-11)) ** count, np.where(rest > 0, np.minimum(high * (1 + 1e-11), 1.0) ** count, 1.0)
         gone = high < UNDERFLOW
         return Bounded(np.where(gone, 0.0, (high + low) / 2), np.where(gone, UNDERFLOW, (high - low) / 2))
+
+    @cached_property
+    def _peak_cumulants(self) -> tuple[Array, Array]:
+        """Tilts, and at each the largest cumulant of a running loss."""
+        limit = min(kind.claims.mgf_limit for kind in self.kinds)
+        tilts = min(0.99 * limit, 1e4 / self.spread) * 0.75 ** np.arange(48 if limit else 0)
+        peaks = np.full(len(tilts), math.inf)
+        for index, tilt in enumerate(tilts.tolist()):
+            if seconds_left() > -1:
+                peaks[index] = self._peak(np.array([kind.cumulant(tilt) for kind in self.kinds]))
+        return tilts, peaks
+
+    def most_ruin(self, capital: Array) -> Array:
+        """Chernoff's bound, with a margin for rounding; 1 for heavy tails."""
+        tilts, peaks = self._peak_cumulants
+        return np.exp((peaks + 1 - np.outer(capital, tilts)).min(axis=1, initial=0.0))
 
     @cached_property
     def unit(self) -> float:

@@ -68,6 +68,9 @@ class RenewalLoss(Loss):
         self.least = min(self._claim.least + origin - 2 * self.earned, -self.spread)
         self._longest = lru_cache(maxsize=4)(self._longest_wait)
 
+    def cumulant(self, tilt: float) -> float:
+        return self.claims.log_mgf(tilt) + self.wait.log_mgf(-tilt * self.premium_rate)
+
     def ceiling(self, capital: float, count: float) -> float:
         rare = float(self.claims.tail(capital + 2 * self.earned)) * math.exp(-RARITY) / count
         if rare == 0 and math.isfinite(self.largest):
@@ -145,8 +148,7 @@ class RenewalBand(Band):
             return reading
         loss = self.losses.loss
         # Until the coarsest lattice resolves both laws, the levels may agree by chance.
-        if self._levels[0].step > loss.detail / 2:
-            error = 3 * error
+        error = error * (4 if self._levels[0].step > loss.detail / 2 else 1.5)
         error = error + value * -np.log(np.maximum(value, UNDERFLOW)) * loss.distortion(self._levels[-1].step)
         return Reading(Bounded(value, np.minimum(error, np.maximum(value, 1 - value))), noisy)
 

@@ -15,6 +15,9 @@ from lundberg.numerics.arrays import Array, ComplexArray
 from lundberg.ruin.walk.steps import ROUNDOFF, Exceedance, Steps, TooLargeError, best_tilt, untilt
 
 WRAP_DECAY = 26.0
+# The decay at which wrapping is below rounding, and the share of a probability that it may otherwise reach.
+FULL_DECAY = 38.0
+MOST_WRAPPED = 1e-8
 TILT_SHORTFALL = 9.0
 DAMPING = 21.0
 EULER_ORDER = 10
@@ -28,19 +31,23 @@ FACTOR_COST = 6
 class _Circle:
     """A circle between the two real roots of radius·φ = 1, on which both factors decay fast enough for an FFT."""
 
-    def __init__(self, steps: Steps, size: int, log_radius: float, longest: float) -> None:
+    def __init__(self, steps: Steps, size: int, log_radius: float, longest: float, decay: float = WRAP_DECAY) -> None:
         upper = steps.root(-log_radius)
         lower = steps.root(-log_radius, -1) if log_radius else 0.0
         if upper == 0:
             raise TooLargeError
         one_step, _ = best_tilt(lambda tilt: steps.cumulant(tilt) - tilt * size)
         self.tilt = max(upper / 2, min(upper - TILT_SHORTFALL / size, one_step))
-        margin = WRAP_DECAY / min(upper - self.tilt, self.tilt - lower)
+        log_mass = log_radius + steps.cumulant(self.tilt)
+        # What wraps round must be small beside the tilted tail, which is no larger than the tilted mass.
+        decay -= log_mass
+        shortfall = min((upper - self.tilt) * size, TILT_SHORTFALL)
+        margin = max(decay / (upper - self.tilt), (decay + shortfall) / (self.tilt - lower))
         if size + margin > min(longest, LONGEST_CIRCLE):
             raise TooLargeError
-        self.size = size
+        self.size, self._upper = size, upper
         self.length = fft.next_fast_len(size + math.ceil(margin) + 8, real=True)
-        self._mass = math.exp(log_radius + steps.cumulant(self.tilt))
+        self._mass = math.exp(log_mass)
         # At z = 1 every series is real, and half of each spectrum is enough.
         real = log_radius == 0
         if real and self._mass > 1 - 10 * ROUNDOFF:
@@ -52,6 +59,11 @@ class _Circle:
         self._untilt = np.exp(-self.tilt * np.arange(1, self._split))
         self._summation = 1 / np.expm1(self.tilt - 2j * np.pi * (fft.rfftfreq if real else fft.fftfreq)(self.length))
         self._gain = np.abs(self._summation) / len(symbol)
+
+    def wrapped(self) -> Array:
+        """At z = 1, what the two ends of the series may add to each probability by wrapping round."""
+        beyond = self._upper * np.arange(self.size) + (self._upper - self.tilt) * self.length
+        return math.exp(-self.tilt * self.length) + np.exp(-beyond)
 
     def tail(self, angle: float) -> tuple[ComplexArray, float]:
         """The tilted tail of the maximum at z = radius·exp(i·angle), and its rounding error."""
@@ -82,10 +94,14 @@ def ultimate_maximum(steps: Steps, size: int, work: float, excess: float = 0.0) 
     lost = min(excess / drift, 1.0)
     if steps.highest <= 0:
         return Exceedance(np.full(size, lost), np.zeros(size))
-    circle = _Circle(steps, size, 0.0, work / FACTOR_COST)
-    tilted, noise = circle.tail(0.0)
-    capped = untilt(tilted.real, noise, circle.tilt, 0.0)
-    return Exceedance(lost + (1 - lost) * capped.value, capped.error)
+    for decay in WRAP_DECAY, FULL_DECAY:
+        circle = _Circle(steps, size, 0.0, work / FACTOR_COST, decay)
+        tilted, noise = circle.tail(0.0)
+        capped, wrapped = untilt(tilted.real, noise, circle.tilt, 0.0), circle.wrapped()
+        value = lost + (1 - lost) * capped.value
+        if np.all(wrapped <= MOST_WRAPPED * value + capped.error):
+            break
+    return Exceedance(value, capped.error + wrapped)
 
 
 def inverted_maximum(steps: Steps, count: int, size: int, tilt: float, work: float, lumpy: bool) -> Exceedance:
