@@ -41,8 +41,8 @@ class Child:
     command: Sequence[str]
     environment: Mapping[str, str] | None = None
     descriptors: Sequence[int] = ()
-    is_relayed: bool = False
-    """Whether its standard output is a log in a format of its own, to be passed on in ours."""
+    log_level: Callable[[str], int] | None = None
+    """If its standard output is a log in a format of its own: the level at which to pass a line on in ours."""
 
     def __post_init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -85,7 +85,7 @@ class Child:
             env=self.environment,
             pass_fds=self.descriptors,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE if self.is_relayed else None,
+            stdout=subprocess.PIPE if self.log_level else None,
             start_new_session=True,
             preexec_fn=lambda: _die_with(parent),
         )
@@ -95,9 +95,9 @@ class Child:
         logger.info("started the %s, pid %d", self.name, self._process.pid)
 
     def _relay(self) -> None:
-        if self._process and self._process.stdout and (output := self._process.stdout.read()):
+        if self.log_level and self._process and self._process.stdout and (output := self._process.stdout.read()):
             for line in filter(None, output.decode(errors="replace").splitlines()):
-                logger.warning("the %s says: %s", self.name, line)
+                logger.log(self.log_level(line), "the %s says: %s", self.name, line)
 
     def _sweep(self) -> None:
         assert self._process

@@ -1,6 +1,7 @@
 """The embedded Redis-compatible server, with its data on disk."""
 
 import fcntl
+import logging
 import os
 import stat
 import time
@@ -10,6 +11,9 @@ from service.launch import LaunchError
 from service.launch.supervisor import Child
 from workers.jobs.connection import socket_path
 from workers.settings import WorkerSettings
+
+# Valkey gives these as warnings at an ordinary start or stop. A rewrite that does fail has a warning of its own.
+_ROUTINE = ("Memory overcommit must be enabled", "scheduling shutdown", "User requested shutdown", "ready to exit")
 
 
 def valkey_command(settings: WorkerSettings) -> list[str]:
@@ -46,7 +50,11 @@ def embedded_server(settings: WorkerSettings) -> Child:
             _make_private(socket_folder)
     except OSError as error:
         raise LaunchError(f"cannot keep data in {folder}: {error.strerror}; choose another --data-dir") from None
-    return Child("job store", valkey_command(settings), descriptors=[lock], is_relayed=True)
+    return Child("job store", valkey_command(settings), descriptors=[lock], log_level=_level_of)
+
+
+def _level_of(line: str) -> int:
+    return logging.INFO if any(words in line for words in _ROUTINE) else logging.WARNING
 
 
 def _lock(folder: Path) -> int:

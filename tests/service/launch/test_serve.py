@@ -153,4 +153,5 @@ def test_sigterm_finishes_requests_in_hand_refuses_new_ones_and_leaves_no_proces
     assert victim.stop() == 0
     eventually(lambda: not survivors(groups), timeout=5)
     records = [json.loads(line) for line in victim.log.read_text().splitlines()]
-    assert any(record["message"].startswith("the job store says") for record in records)
+    farewells = [record for record in records if record["message"].startswith("the job store says")]
+    assert [record["level"] for record in farewells if "ready to exit" in record["message"]] == ["info"]
