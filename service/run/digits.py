@@ -4,12 +4,13 @@ import math
 from decimal import ROUND_CEILING, Context, Decimal
 
 _USUAL = 6
+_MOST = 10
 # A number this short was most likely typed by the user, and is shown whole.
 _TYPED = 10
 
 
 def figure(value: float, error: float | None = None) -> str:
-    """Six digits and all those before the point, but none beyond the second digit of a known error."""
+    """Six digits and all those before the point. With a known error, up to its second digit, but at most ten."""
     if isinstance(value, int):
         return f"{value:,}"
     if not value or not math.isfinite(value):
@@ -17,7 +18,8 @@ def figure(value: float, error: float | None = None) -> str:
     size = Decimal(value).adjusted()
     usual = min(size - _USUAL + 1, 0) if size < 15 else size - _USUAL + 1
     if error:
-        place = max(usual, min(Decimal(error).adjusted() - 1, size - 1))
+        finest = min(usual, size - _MOST + 1)
+        place = max(finest, min(Decimal(error).adjusted() - 1, size - 1))
         return _written(Decimal(value).quantize(Decimal(1).scaleb(place)))
     if len((short := Decimal(f"{value:.14g}").normalize()).as_tuple().digits) <= _TYPED:
         return _written(short)

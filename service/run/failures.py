@@ -1,5 +1,6 @@
 """How a command ends when it has no answer."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
@@ -38,6 +39,8 @@ def refusal(error: "ProblemError", code: Code | None = None) -> Failure:
         faults = [f"  {pointer}: {detail}" if pointer else f"  {detail}" for pointer, detail in error.errors]
         return Failure(code, f"{error.title}:", *faults)
     if error.status == 401:
+        if os.environ.get("LUNDBERG_API_KEY", "").strip():
+            return Failure(code, "the service did not accept the key in LUNDBERG_API_KEY")
         return Failure(code, "the service needs one of its API keys in LUNDBERG_API_KEY")
     trace = f" (request id {error.request_id})" if error.request_id and error.request_id not in error.detail else ""
     return Failure(code, f"{error.title}: {error.detail}{trace}")

@@ -27,6 +27,7 @@ def unknown_route(path: str) -> Failure:
     name, names = path.removeprefix("/v1/")[:100], route_names()
     ending = [known for known in names if known.endswith(f"/{name}")]
     nearest = ending if len(ending) == 1 else get_close_matches(name.lower(), names, 1, 0.5)
-    hint = f'; did you mean "{nearest[0]}"?' if nearest else "."
+    is_group = any(known.startswith(f"{name}/") for known in names)
+    hint = f'; did you mean "{nearest[0]}"?' if nearest and not is_group else "."
     listing = textwrap.wrap(", ".join(names), 78, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
     return Failure(Code.BAD_INPUT, f'there is no route "{name}"{hint} The routes are:', *listing)

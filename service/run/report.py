@@ -11,12 +11,14 @@ _ESTIMATE = ("standard_error", "low", "high")
 _LONGEST_LIST = 8
 _UNSHOWN = ("warnings", "engine_version", "sample_paths")
 _GAP = "  "
+# An error follows its figure, but not here. In ruin/target it may be the target's.
+_ERRORS = {"value_at_risk": "error", "tail_value_at_risk": "tail_error", "probability": ""}
 
 
 def report(result: dict[str, Any], width: float) -> list[str]:
     """The lines. A table wider than `width` is continued below."""
-    # A fit's answer is its ranking; its points are the chart's.
-    unshown = (*_UNSHOWN, "points") if "fits" in result else _UNSHOWN
+    # A fit's answer is its ranking; its points are the chart's, and its empirical law is the file again.
+    unshown = (*_UNSHOWN, "points", "empirical") if "fits" in result else _UNSHOWN
     shown = {name: value for name, value in result.items() if name not in unshown}
     lists = {name: value for name, value in shown.items() if name == "points" or _is_rows(value)}
     headline = _cells([{name: value for name, value in shown.items() if name not in lists}])
@@ -52,9 +54,8 @@ def _cells(rows: list[dict[str, Any]]) -> dict[str, list[str]]:
             texts = list(map(_estimate, values, *(columns[part] for part in parts)))
         elif _is_error(name):
             texts = [error_figure(value) if isinstance(value, float) else _text(value) for value in values]
-        # An error follows its figure, except in ruin/target, where it may be the target's.
-        elif _is_error(following) and name != "probability":
-            texts = list(map(_text, values, columns[following]))
+        elif _is_error(error := _ERRORS.get(name, following)) and error in columns:
+            texts = list(map(_text, values, columns[error]))
         else:
             texts = list(map(_text, values))
         cells[plain(name)] = texts
@@ -101,7 +102,8 @@ def _table(cells: dict[str, list[str]], width: float) -> list[str]:
     for name, texts in sorted(filled.items(), key=lambda item: item[0] == "law"):
         size = max(map(len, [name, *texts]))
         align = str.ljust if texts[0][:1].isalpha() else str.rjust
-        columns.append([align(text, size) for text in (name, "-" * size, *texts)])
+        rule = "-" * int(min(size, width))
+        columns.append([align(text, size) for text in (name, rule, *texts)])
     # Each continuation repeats the leading columns that tell the rows apart.
     count = next((n for n in (1, 2) if len(set(zip(*columns[:n], strict=True))) == len(columns[0])), 3)
     keys = columns[:count]

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 
 ShowProgress = Callable[[float, str], None]
 
+_STARTING = "starting (a first run compiles for up to a minute)"
+
 
 def plain(text: str) -> str:
     """One line that a terminal shows as it is: control characters are spelt out."""
@@ -43,8 +45,13 @@ def progress_bar() -> Iterator[ShowProgress]:
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("starting", total=1)
-        yield lambda share, label: bar.update(task, completed=share, description=plain(label))
+        task = bar.add_task(_STARTING, total=1)
+
+        def show(share: float, label: str) -> None:
+            is_starting = label == "running" and not share
+            bar.update(task, completed=share, description=_STARTING if is_starting else plain(label))
+
+        yield show
 
 
 class _Teller(logging.Handler):

@@ -20,7 +20,7 @@ export function modelField({ schema }) {
 
 const words = (value) => {
   if (isObject(value)) return `${words(value.start)} to ${words(value.stop)} by ${words(value.step)}`;
-  if (Array.isArray(value)) return value.slice(0, 5).map(words).join(", ") + (value.length > 5 ? ", …" : "");
+  if (Array.isArray(value)) return value.slice(0, 5).map(words).join("; ") + (value.length > 5 ? "; …" : "");
   return isNumber(value) ? formatNumber(value) : String(value ?? "?");
 };
 
@@ -74,7 +74,7 @@ export function adopt(question, request, { law, mean, rate }) {
         if (isObject(value)) visit(field, original.at(key));
       } else if (factor > 0 && factor !== 1 && isUntouched(field, original.at(key))) {
         field.set(times(value, factor));
-        note(field, `rescaled from the example's ${words(value)}, now ${words(field.get())}`);
+        note(field, `${words(field.get())} (rescaled from the example's ${words(value)})`);
       } else {
         note(field, `kept at ${words(value)}`);
       }

@@ -46,11 +46,11 @@ export class Answer {
   run(onjob) {
     return this.#takeOver(async (signal) => {
       this.editor.showErrors([]);
-      const { path, body, headers } = this.editor.call();
+      const { path, body, headers, value } = this.editor.call();
       const ask = (options) => send(path, { method: "POST", body, headers, ...options });
       const reply = await ask({ signal });
       signal.throwIfAborted();
-      if (!this.question.isJob) return this.#showResult(reply, ask, signal);
+      if (!this.question.isJob) return this.#showResult(reply, ask, signal, value);
       onjob(reply);
       return this.#showJob(reply, signal);
     });
@@ -125,7 +125,7 @@ export class Answer {
   }
 
   /** `ask({accept})` fetches the same result in another format. */
-  #showResult(result, ask, signal) {
+  #showResult(result, ask, signal, request) {
     const { formats, name } = this.question;
     const trouble = h("div", { role: "alert" });
     const saver = (text, extension, get) => button(text, async () => {
@@ -155,7 +155,7 @@ export class Answer {
         else fill(chart, failureNotice(failure, button("Try the chart again", drawChart)));
       }
     };
-    this.#show(this.present(result, { chart: [chart, downloads, trouble] }));
+    this.#show(this.present(result, { chart: [chart, downloads, trouble], request }));
     const count = result.warnings?.length;
     announce(this.element, `The answer is ready${count ? `, with ${count} warning${count > 1 ? "s" : ""}` : ""}.`);
     if (chart) drawChart();

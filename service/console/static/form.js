@@ -10,6 +10,8 @@ import { label, resolve } from "./schema.js";
 
 const FEW_FIELDS = 3;
 const ITEMS_AT_ONCE = 25;
+// Optional, but too often wanted to be tucked away.
+const COMMON = ["horizon", "reinsurance"];
 // These mean the same in every member of a union. A shape or a scale does not.
 const CARRIED = ["mean", "loading"];
 
@@ -50,7 +52,7 @@ function properties(schema, slot, tag) {
   // A law's optional fields are alternatives, of which some must be chosen.
   const isUndecided = tag && names.filter(isGiven).length < 2;
   const isOpen = names.length <= FEW_FIELDS || isUndecided;
-  const isInView = (name) => isOpen || isRequired(name) || isGiven(name) || schema.inView?.includes(name);
+  const isInView = (name) => isOpen || isRequired(name) || isGiven(name) || (schema.inView ?? COMMON).includes(name);
   const drawOne = (name) =>
     draw({ schema: resolve(schema.properties[name]), slot: slot.at(name), title: label(name), isRequired: isRequired(name) });
   const inView = names.filter(isInView).sort((one, other) => isRequired(other) - isRequired(one));

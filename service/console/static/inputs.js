@@ -3,7 +3,7 @@
 
 import { h, help, newId, select } from "./dom.js";
 import { parse, write } from "./json.js";
-import { formatNumber, isNumber, readNumber, whyNoNumber } from "./numbers.js";
+import { formatNumber, formatPercent, isNumber, isShare, readNumber, whyNoNumber } from "./numbers.js";
 import { label } from "./schema.js";
 
 export const TYPED = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
@@ -48,6 +48,7 @@ export function numberInput(field) {
   const control = h("input", { type: "text", placeholder: placeholder(field), ...TYPED });
   const review = (number, text) => {
     if (!isNumber(number)) return { fault: whyNoNumber(text) };
+    if (isShare(field.slot.pointer)) return { echo: `= ${formatPercent(number)}` };
     const reading = formatNumber(number, 15);
     return { echo: Math.abs(Number(number)) >= 1e4 || /\.\d\d0$/.test(text) ? `= ${reading}` : "" };
   };

@@ -7,6 +7,11 @@ import { label } from "./schema.js";
 
 const PAUSE_MS = 300;
 const RETRY_MS = 2000;
+const SLOW_START_MS = 3000;
+const SLOW_START = {
+  queued: "The job waits for a free worker.",
+  running: "The first simulation of a kind on a new installation compiles its code, which can take a minute.",
+};
 
 export const jobPath = (id) => `/v1/jobs/${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
@@ -23,17 +28,19 @@ export const drawPartial = (job, schema) => job.partial_result && [
 export async function follow(job, schema, element, signal) {
   if (!isActive(job)) return job;
   const [state, trouble, partial] = [h("span"), h("div", { role: "alert" }), h("div")];
+  const [hint, since] = [h("p", { class: "help" }), performance.now()];
   const bar = h("progress", { max: 1, "aria-label": "Progress of the job" });
   const cancel = () => {
     fill(trouble, notice("info", "Cancelling…"));
     send(jobPath(job.id), { method: "DELETE" }).catch((failure) =>
       fill(trouble, failureNotice(failure, h("p", {}, "The job was not cancelled."))));
   };
-  fill(element, h("div", { class: "job" }, state, bar, button("Cancel the job", cancel)), trouble, partial);
+  fill(element, h("div", { class: "job" }, state, bar, button("Cancel the job", cancel)), hint, trouble, partial);
   let [drawn, spoken, isLost] = [null, null, false];
   while (isActive(job)) {
     bar.value = job.progress;
     state.textContent = `${label(job.status)}, ${percent(job)}`;
+    hint.textContent = !job.progress && performance.now() - since > SLOW_START_MS ? SLOW_START[job.status] : "";
     const stage = `${job.status} ${Math.floor(4 * job.progress)}`;
     if (stage !== spoken) announce(element, `The job is ${job.status}, ${percent(job)}.`);
     spoken = stage;

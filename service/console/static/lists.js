@@ -3,7 +3,7 @@
 import { button, fill, focusOn, h, newId } from "./dom.js";
 import { entryText, typed, TYPED } from "./inputs.js";
 import { LONG_LIST } from "./json.js";
-import { formatNumber, isNumber, readList, whyNoNumber } from "./numbers.js";
+import { formatNumber, formatPercent, isNumber, isShare, readList, whyNoNumber } from "./numbers.js";
 
 const PART = 500;
 
@@ -16,16 +16,17 @@ export function onLongPaste(control, take) {
   });
 }
 
-function reviewList(list) {
+function reviewList(list, { pointer }) {
   const bad = list.findIndex((entry) => !isNumber(entry));
   if (bad >= 0) {
     const advice = /[, ]/.test(list[bad]) ? " Between values, put a comma and a space, or a new line." : "";
     return { fault: `Value ${bad + 1}: ${whyNoNumber(entryText(list[bad]))}${advice}` };
   }
-  if (list.length < 2) return { echo: `${list.length} value${list.length ? "" : "s"}` };
+  const format = isShare(pointer) ? formatPercent : formatNumber;
+  if (list.length < 2) return { echo: list.length ? `1 value: ${format(list[0])}` : "0 values" };
   const least = list.reduce((one, other) => (other < one ? other : one));
   const most = list.reduce((one, other) => (other > one ? other : one));
-  return { echo: `${formatNumber(list.length)} values, from ${formatNumber(least)} to ${formatNumber(most)}` };
+  return { echo: `${formatNumber(list.length)} values, from ${format(least)} to ${format(most)}` };
 }
 
 export function numberListInput(field) {
@@ -46,7 +47,7 @@ function shortList(field, replace) {
     replace(readList(text));
     return true;
   });
-  return typed(field, control, list.map(entryText).join(", "), readList, reviewList);
+  return typed(field, control, list.map(entryText).join(", "), readList, (values) => reviewList(values, field.slot));
 }
 
 /** A summary of the whole, and a box that edits one part at a time. */
@@ -56,7 +57,7 @@ function longList({ slot, title }, replace) {
   let [start, length] = [0, 0];
   const withPart = (text) => slot.get().slice(0, start).concat(readList(text), slot.get().slice(start + length));
   const review = () => {
-    const { fault = "", echo = "" } = reviewList(slot.get());
+    const { fault = "", echo = "" } = reviewList(slot.get(), slot);
     element.dataset.fault = fault;
     summary.textContent = echo;
     position.textContent = `The box holds only values ${formatNumber(start + 1)} to ${formatNumber(start + length)}.`;

@@ -26,19 +26,38 @@ export function whyNoNumber(value) {
   return `“${text.slice(0, 40)}” is not a number.${text.endsWith("%") ? " Write 5% as 0.05." : advice}`;
 }
 
-const formats = [];
+const formats = {};
 
-/** For reading: `digits` significant digits, but every digit before the point. */
-export function formatNumber(value, digits = 6) {
+/** For reading: `digits` significant digits, but every digit before the point. `isPadded` keeps final zeros. */
+export function formatNumber(value, digits = 6, isPadded = false) {
   const size = Math.abs(Number(value));
   if (typeof value === "bigint") return value.toLocaleString("en-US");
-  if (size && (size < 1e-4 || size >= 1e15)) return Number(value.toPrecision(digits)).toExponential();
+  if (size && (size < 1e-4 || size >= 1e15)) return Number(value.toPrecision(digits)).toExponential(isPadded ? digits - 1 : undefined);
   const whole = size >= 1 ? Math.floor(Math.log10(size)) + 1 : 0;
   // A probability just below 1 must not read as certainty.
   const kept = size < 1 && Number(size.toPrecision(digits)) === 1 ? 16 : Math.max(digits, whole);
-  formats[kept] ??= new Intl.NumberFormat("en-US", { maximumSignificantDigits: kept });
-  return formats[kept].format(value);
+  const options = { minimumSignificantDigits: isPadded ? digits : 1, maximumSignificantDigits: kept };
+  return (formats[Object.values(options)] ??= new Intl.NumberFormat("en-US", options)).format(value);
 }
+
+const MOST_DIGITS = 10;
+export const order = (number) => Math.floor(Math.log10(Math.abs(Number(number))));
+
+/** A computed figure to the second digit of its error, with six to ten digits. */
+export function formatComputed(value, error) {
+  const digits = value && error ? order(value) - order(error) + 2 : 0;
+  return digits > MOST_DIGITS ? formatNumber(value, MOST_DIGITS) : formatNumber(value, Math.max(digits, 6), digits >= 6);
+}
+
+/** Two digits, rounded up, so that a bound stays one. */
+export function formatError(error) {
+  const nearest = Number(Number(error).toPrecision(2));
+  return formatNumber(nearest < error ? tidy(nearest + 10 ** (order(error) - 1), 2) : nearest, 2);
+}
+
+/** A share is read back in percent, which shows up a 15 that was meant as 0.15. */
+export const isShare = (pointer) => /(loading|probability|interest|discount_rate)$/.test(pointer);
+export const formatPercent = (share) => `${formatNumber(100 * Number(share), 12)}%`;
 
 /** Without the noise of binary arithmetic. */
 export const tidy = (number, digits = 15) => Number(number.toPrecision(digits));

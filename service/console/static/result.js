@@ -16,8 +16,8 @@ const isGroup = (value) => isObject(value) && !isEstimate(value);
 // Sample paths and the like are for the chart.
 const isSeries = (row) => Object.values(row).some((value) => Array.isArray(value) && typeof value[0] === "number");
 
-/** `chart` goes below the figures, and `lead` above the chart. */
-export function drawResult(result, schema = {}, { chart, lead } = {}) {
+/** `chart` goes below the figures, and `lead` above the chart. `request` is what was asked, if known. */
+export function drawResult(result, schema = {}, { chart, lead, request } = {}) {
   const { method, warnings = [], engine_version: version, paths, ...parts } = result;
   const schemaOf = (name) => resolve(schema.properties?.[name]);
   const entries = Object.entries(parts).filter(([name, value]) => value !== null || schemaOf(name).type !== "array");
@@ -30,7 +30,7 @@ export function drawResult(result, schema = {}, { chart, lead } = {}) {
   };
   const decisions = entries.filter(([name]) => DECISIONS.includes(name)).map(section).filter(Boolean);
   const others = entries.filter(([name]) => !DECISIONS.includes(name) && name !== "points").map(section);
-  const headline = figures([...pointFigures(parts.points ?? []), ...loose]);
+  const headline = figures([...pointFigures(parts.points ?? [], request), ...loose]);
   const about = [method && `Method: ${method.replaceAll("_", " ")}`, paths && `${show(paths)} paths`, version && `engine ${version}`];
   return h("div", { class: "result" },
     warnings.map(({ code, detail }) =>
@@ -43,28 +43,31 @@ export function drawResult(result, schema = {}, { chart, lead } = {}) {
     h("p", { class: "help" }, about.filter(Boolean).join(" · ")));
 }
 
-/** When there are only a few points, they are the headline: the figure that has an error or an interval. */
-function pointFigures(points) {
+/** When there are only a few points, they are the headline: the figures that have an error, or the first estimate. */
+function pointFigures(points, request) {
   if (points.length > FEW_ROWS) return [];
   return points.flatMap((point) => {
-    const cells = flatten(point);
-    const estimate = cells.findIndex(({ value }) => isEstimate(value));
-    const at = estimate >= 0 ? estimate : cells.findIndex(({ name }) => name === "error") - 1;
+    const cells = "target" in point && request ? targetCells(point, request) : flatten(point);
+    const at = cells.findIndex(({ value, error }) => isEstimate(value) || error != null);
     if (at < 1) return [];
     const given = cells.slice(0, at).map(({ title, value }) => `${title.toLowerCase()} ${show(value)}`).join(", ");
-    const figure = { ...cells[at], title: `${cells[at].title} at ${given}` };
-    return estimate >= 0 ? [figure] : [figure, cells[at + 1]];
+    const shown = cells.filter(({ name }, index) => index === at || name === "tail_value_at_risk");
+    return shown.map((cell) => ({ ...cell, title: `${cell.title} at ${given}` }));
   });
 }
 
-/** An error is shown under the figure before it. */
+/** Of a target and its probability, one was given and the other has the error. */
+function targetCells({ capital, target, probability, error }, request) {
+  const cells = flatten(request.probability == null ? { capital, target, probability } : { capital, probability, target });
+  return [...cells.slice(0, -1), { ...cells.at(-1), error }];
+}
+
+/** An error is shown under its figure. */
 function figures(cells) {
-  const tiles = cells.flatMap(({ title, name, value }, index) => {
-    if ((index && isError(name)) || (value === null && title.includes(":"))) return [];
-    const next = cells[index + 1];
-    const error = next && isError(next.name) && next.value != null && `± ${show(next.value, next.name)}`;
-    const [figure, interval] = isEstimate(value) ? showEstimate(value) : [show(value, name)];
-    const note = interval ? `95%: ${interval}` : error;
+  const tiles = cells.flatMap(({ title, name, value, error }) => {
+    if (isError(name) || (value === null && title.includes(":"))) return [];
+    const [figure, interval] = isEstimate(value) ? showEstimate(value) : [show(value, name, error)];
+    const note = interval ? `95%: ${interval}` : error != null && `± ${show(error, "error")}`;
     const exact = String(value?.value ?? value);
     return h("div", {}, h("dt", {}, title), h("dd", { title: exact }, figure, note && h("small", {}, note)));
   });

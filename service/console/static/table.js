@@ -2,7 +2,7 @@
 
 import { button, fill, h, prose } from "./dom.js";
 import { isObject } from "./json.js";
-import { formatNumber, isNumber } from "./numbers.js";
+import { formatComputed, formatError, formatNumber, isNumber, order } from "./numbers.js";
 import { label, resolve } from "./schema.js";
 
 const PAGE = 25;
@@ -10,10 +10,18 @@ const PAGE = 25;
 export const isEstimate = (value) => isObject(value) && "standard_error" in value;
 export const isError = (name) => /(^|_)error$/.test(name);
 
+// An error follows its figure, but not here. Which figure of ruin/target has the error depends on the request.
+const ERRORS = { value_at_risk: "error", tail_value_at_risk: "tail_error", probability: "" };
+
+function errorOf(row, name, following = "") {
+  const errorName = ERRORS[name] ?? following;
+  return !isError(name) && isError(errorName) ? row[errorName] : undefined;
+}
+
 /** A plain value in words. */
-export function show(value, name = "") {
+export function show(value, name = "", error = 0) {
   if (value == null) return "—";
-  if (isNumber(value)) return formatNumber(value, isError(name) ? 2 : 6);
+  if (isNumber(value)) return isError(name) ? formatError(value) : formatComputed(value, error);
   if (typeof value === "boolean") return value ? "Yes" : "No";
   if (Array.isArray(value)) return value.map((item) => show(item)).join(", ");
   return name.endsWith("_column") ? value : String(value).replaceAll("_", " ");
@@ -21,18 +29,17 @@ export function show(value, name = "") {
 
 /** An estimate's value and interval, to the second digit of its standard error. */
 export function showEstimate({ value, standard_error: error, low, high }) {
-  const order = (number) => Math.floor(Math.log10(Math.abs(Number(number))));
   const digits = (number) => (number && error ? Math.min(12, Math.max(2, order(number) - order(error) + 2)) : 6);
   const [middle, from, to] = [value, low, high].map((number) => (number == null ? "—" : formatNumber(number, digits(number))));
   return [middle, `${from} to ${to}`];
 }
 
-/** The cells of a row, as `{title, name, value, description}`, with nested parts brought to one level. */
+/** The cells of a row, as `{title, name, value, error, description}`, with nested parts brought to one level. */
 export function flatten(row, schema = {}, prefix = "") {
-  return Object.entries(row).flatMap(([name, value]) => {
+  return Object.entries(row).flatMap(([name, value], at, entries) => {
     const own = resolve(schema.properties?.[name]);
     const title = prefix ? `${prefix}: ${name.replaceAll("_", " ")}` : label(name);
-    const cell = { title, name, value, description: own.description };
+    const cell = { title, name, value, error: errorOf(row, name, entries[at + 1]?.[0]), description: own.description };
     if (value instanceof Node || isEstimate(value)) return [cell];
     if (isObject(value)) return flatten(value, own, title);
     if (!Array.isArray(value) || !isObject(value[0])) return [cell];
@@ -43,9 +50,9 @@ export function flatten(row, schema = {}, prefix = "") {
   });
 }
 
-function cell({ name, value } = {}) {
+function cell({ name, value, error } = {}) {
   if (value instanceof Node) return h("td", { class: "words" }, value);
-  if (!isEstimate(value)) return h("td", { title: isNumber(value) && String(value) }, show(value, name));
+  if (!isEstimate(value)) return h("td", { title: isNumber(value) && String(value) }, show(value, name, error));
   const [middle, interval] = showEstimate(value);
   const spread = [interval, `s.e. ${show(value.standard_error, "error")}`].map((text) => h("small", {}, text));
   return h("td", { title: String(value.value) }, middle, spread);

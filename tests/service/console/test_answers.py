@@ -14,7 +14,7 @@ def test_an_answer_has_its_chart_table_and_downloads(console, stack):
     console.run()
     rows = console.answer.locator("tbody tr")
     expect(rows).to_have_count(25)
-    expect(rows.nth(2)).to_contain_text(f"{0.5 / math.e:.5f}")
+    expect(rows.nth(2)).to_contain_text(f"{0.5 / math.e:.10f}")
     console.press("Next")
     expect(rows.locator("td:first-child")).to_have_text(["25", "26", "27", "28", "29"])
     assert console.answer.get_by_role("img").evaluate("image => image.decode().then(() => image.naturalWidth)") > 0
@@ -25,6 +25,25 @@ def test_an_answer_has_its_chart_table_and_downloads(console, stack):
         assert read(console.download(f"Download {name}")) == read(reply.text)
     console.control("/model/claims/mean").fill("1.1")
     expect(console.answer).to_contain_text("The request has changed")
+
+
+def test_an_error_stands_under_its_own_figure_and_sets_its_digits(console):
+    console.open("ruin/probability")
+    tiles = """async ([point, request]) => {
+      const { drawResult } = await import("./console/result.js");
+      const result = drawResult({ points: [point] }, {}, { request });
+      return [...result.querySelectorAll(".figures > div")].map((tile) => tile.textContent);
+    }"""
+    risk = {"level": 0.9, "value_at_risk": 1904700.04, "tail_value_at_risk": 2e6, "economic_capital": 5}
+    assert console.page.evaluate(tiles, [risk | {"error": 3.14, "tail_error": 1e-9}, {}]) == [
+        "Value at risk at level 0.91,904,700.0± 3.2",
+        "Tail value at risk at level 0.92,000,000± 1e-9",
+    ]
+    target = {"capital": 1, "target": 7, "probability": 0.9, "error": 0.25}
+    assert console.page.evaluate(tiles, [target, {"probability": 0.9}]) == [
+        "Target at capital 1, probability 0.97± 0.25"
+    ]
+    assert console.page.evaluate(tiles, [target, {"target": 7}]) == ["Probability at capital 1, target 70.9± 0.25"]
 
 
 def test_the_keyboard_alone_asks_a_question_on_a_narrow_screen(console):
@@ -146,7 +165,7 @@ def test_a_fit_becomes_a_model_with_its_amounts_rescaled(console, tmp_path):
     gamma = next(fit["law"] for fit in fitted["fits"] if fit["family"] == "gamma")
     model = {"claims": gamma, "arrivals": MODEL["arrivals"] | {"rate": 5}, "premium": {"loading": 0.15}}
     assert use("Gamma", "ruin/probability") == {"model": model, "capital": {"start": 0, "stop": 20000, "step": 2500}}
-    expect(console.page.locator(".request .notice")).to_contain_text("now 0 to 20,000 by 2,500")
+    expect(console.page.locator(".request .notice")).to_contain_text("0 to 20,000 by 2,500 (rescaled")
     console.control("/capital/stop").fill("5000")
     second = use("Empirical", "ruin/probability")
     assert (second["model"]["claims"], second["capital"]["stop"]) == (fitted["empirical"], 5000)

@@ -49,7 +49,7 @@ def test_a_key_is_asked_for_under_a_root_path_and_never_copied(locked_url, conso
         expect(page.get_by_role("dialog")).to_contain_text(reason)
         expect(page.get_by_label("Key", exact=True)).to_be_focused()
         page.keyboard.type(key + "\n")
-    expect(console.answer.locator(".batch-item")).to_contain_text(["0.18394", '"$HOME"'])
+    expect(console.answer.locator(".batch-item")).to_contain_text(["0.1839397206", '"$HOME"'])
     assert page.evaluate("[sessionStorage['lundberg:key'], localStorage.length, document.cookie]") == [KEY, 0, ""]
     assert page.get_by_role("link", name="API docs").get_attribute("href") == "/risk/docs"
 

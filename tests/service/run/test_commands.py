@@ -50,7 +50,10 @@ def test_a_table_csv_and_json(stack):
     served = stack.client.post("/v1/ruin/probability", json=body).json()
     assert json.loads(here_and_there(stack, "ruin/probability", "-", "--json", body=body).stdout) == served
     row = here_and_there(stack, "/v1/ruin/probability", "-", body=body).stdout.splitlines()[-1].split()
-    assert row[:2] == ["250,000", f"{served['points'][1]['ruin_probability']:.6f}"]
+    assert row[0] == "250,000"
+    assert float(row[1]) == pytest.approx(
+        served["points"][1]["ruin_probability"], abs=served["points"][1]["error"] / 10
+    )
     file = example_file("/v1/capital/minimum")
     table = lundberg("run", "capital/minimum", file, "--csv", "--url", stack.url)
     assert table.stdout_bytes.decode() == Client(stack.url).csv("capital/minimum", file)
@@ -65,6 +68,7 @@ def test_a_table_csv_and_json(stack):
         ("simulations/ruin", {**RUIN, "paths": 1}, "/paths: must be at least 2"),
         ("claims/fit", "", "Invalid request"),
         ("capital/minimun", "{}", 'did you mean "capital/minimum"?'),
+        ("capital", "{}", 'no route "capital". The routes are'),
         ("jobs", "{}", "simulations/ruin"),
     ],
 )
@@ -144,9 +148,11 @@ def test_an_unreachable_service_and_a_refused_key_have_their_codes(monkeypatch):
     assert outcome.exit_code == 3
     assert "trying again" in outcome.stderr
     assert f"no answer from {url}" in outcome.stderr.splitlines()[-2]
-    refused = refusal(ProblemError({"status": 401}))
-    assert refused.code == 5
-    assert "LUNDBERG_API_KEY" in str(refused)
+    for key, words in {"": "needs one of its API keys in LUNDBERG_API_KEY", "wrong": "did not accept the key"}.items():
+        monkeypatch.setenv("LUNDBERG_API_KEY", key)
+        refused = refusal(ProblemError({"status": 401}))
+        assert refused.code == 5
+        assert words in str(refused)
 
 
 def test_a_failed_job(toy_stack, monkeypatch):

@@ -11,10 +11,10 @@ from service.run.report import report, warnings_of
 @pytest.mark.parametrize(
     ("value", "error", "text"),
     [
-        (1904700.123, 3.2, "1,904,700"),
+        (1904700.123, 3.2, "1,904,700.1"),
         (1904723.123, 3200.0, "1,904,700"),
         (0.123456789123, 2e-4, "0.12346"),
-        (0.123456789123, 1e-15, "0.123457"),
+        (0.123456789123, 1e-15, "0.1234567891"),
         (1.23456e-9, 1.0, "1.2e-9"),
         (0.9999999, None, "0.9999999"),
         (0.1 + 0.2, None, "0.3"),
@@ -65,6 +65,12 @@ def test_text_stays_text():
     result = {"amount_column": text, "points": [{text: text}], "warnings": [{"code": "c", "detail": text}]}
     shown = "\n".join([*report(result, 80), *warnings_of(result)])
     assert shown.count(r"[bold]é\x1b[2J\x9b\n\u202e") == 4
+
+
+def test_value_at_risk_has_the_digits_of_its_own_error():
+    figures = dict.fromkeys(["value_at_risk", "tail_value_at_risk", "economic_capital"], 1234.56789)
+    row = report({"points": [figures | {"error": 2.0, "tail_error": 0.002}]}, math.inf)[-1]
+    assert row.split()[:3] == ["1,234.6", "1,234.5679", "1,234.6"]
 
 
 def test_a_targets_error_does_not_round_the_probability_that_was_asked():
