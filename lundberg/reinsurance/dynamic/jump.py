@@ -58,7 +58,12 @@ class JumpPolicy:
 
     def value(self, capital: Array) -> Bounded:
         """The error covers both the value of `table` and that of the true optimum."""
-        return self._valuation.at(capital)
+        found, equation = self._valuation.at(capital), self._valuation.solution.equation
+        if self._table.shares[0] > 0 or equation.premium != equation.reinsurance:
+            return found
+        # Resting at zero is worth nothing. A dash too short for the mesh may gain up to the value just above.
+        above = self._valuation.at(self._valuation.edges[1:2] * equation.money_unit)
+        return Bounded(found.value, np.where(np.asarray(capital) == 0, abs(above.value) + above.error, found.error))
 
     def table(self) -> tuple[Array, Array]:
         """Knots from 0 and retentions: linear between knots, constant beyond the last. A repeated knot is a jump."""

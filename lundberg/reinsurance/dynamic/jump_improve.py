@@ -76,7 +76,11 @@ def improve(solution: Solution, floor: float = 0.0) -> Table:
     high, above = np.where(bend, low, high), np.where(bend, below, above)
     x = np.insert(x, np.repeat(where + 1, 2), np.repeat(high, 2))
     shares = np.insert(shares, np.repeat(where + 1, 2), np.column_stack([below, above]).ravel())
-    return _move_divides(solution, Table(np.append(0.0, x), np.append(shares[0], shares))).pruned()
+    # A small share of a claim ruins a surplus of zero as surely as all of it, so cheap cover starts from nothing.
+    origin = (
+        0.0 if equation.premium == equation.reinsurance and equation.bankruptcy < 0 and shares[0] < 1 else shares[0]
+    )
+    return _move_divides(solution, Table(np.append(0.0, x), np.append(origin, shares))).pruned()
 
 
 def _move_divides(solution: Solution, table: Table) -> Table:

@@ -138,3 +138,12 @@ def test_moving_the_jump_of_the_best_policy_gains_nothing():
     (knots, shares), found = best.table(), best.value(zero)
     moved = policy_value(problem, lambda x: np.interp(x, 0.99 * knots, shares), zero)
     assert moved.value - moved.error <= found.value + found.error
+
+
+def test_cheap_cover_under_a_heavy_penalty_beats_a_ray_that_no_claim_can_ruin():
+    problem = problem_of({"family": "uniform", "low": 0.5, "high": 1.5}, 1, 0.02, 0.02, 0.003, -6e5)
+    x = np.array([0.0, 1.0, 40.0])
+    found = solve_jump(problem, 40.0, 1e-3).value(x)
+    ray = policy_value(problem, lambda surplus: np.minimum(surplus / 8, 1), x)
+    assert np.all(found.value >= ray.value - ray.error)
+    assert np.all(found.error < [0.5, 0.5, 15])
