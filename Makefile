@@ -31,15 +31,16 @@ install: $(READY)
 # The locked versions and hashes go through a requirements file, because `uv sync` would fetch them from PyPI even
 # where another index is configured. That index is uv's own, or else pip's.
 $(READY): pyproject.toml uv.lock | $(filter .tools/%,$(UV))
-	test -x $(BIN)/python || $(UV) venv --quiet --no-project --python $(PYTHON) .venv || $(UV) venv --quiet .venv
-	$(UV) export --quiet --frozen --no-emit-project --output-file .venv/requirements.txt
-	index="$${PIP_INDEX_URL:-$$($(PYTHON) -m pip config get global.index-url 2>/dev/null)}"; \
+	@echo "Installing into .venv"
+	@test -x $(BIN)/python || $(UV) venv --quiet --no-project --python $(PYTHON) .venv || $(UV) venv --quiet .venv
+	@$(UV) export --quiet --frozen --no-emit-project --output-file .venv/requirements.txt
+	@index="$${PIP_INDEX_URL:-$$($(PYTHON) -m pip config get global.index-url 2>/dev/null)}"; \
 	if [ -n "$$index" ] && [ -z "$$UV_DEFAULT_INDEX$$UV_INDEX_URL" ]; then export UV_DEFAULT_INDEX="$$index"; fi; \
 	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --requirement .venv/requirements.txt && \
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --editable .
-	touch $@
+	@touch $@
 
 # Debian's Python may have pip but not venv.
 .tools/bin/uv:
-	($(PYTHON) -m venv .tools && .tools/bin/python -m pip install --quiet uv) || \
+	@($(PYTHON) -m venv .tools && .tools/bin/python -m pip install --quiet uv) || \
 	(rm -rf .tools && $(PYTHON) -m pip install --quiet --target .tools uv)

@@ -11,7 +11,7 @@ from service.tracing import Tracing
 
 DESCRIPTION = """Ruin probabilities and capital for an insurer's surplus.
 
-Computed answers come at once, each with an `error` that its numerical error does not exceed.
+Computed answers come at once, each with an `error` that is made to lie above its numerical error.
 Simulations run as jobs. Every error is a problem document (RFC 9457); a 422 points at the fields at fault.
 """
 

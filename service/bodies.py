@@ -139,6 +139,8 @@ def _decode(raw: bytes) -> Any:
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+        if error.doc[error.pos : error.pos + 1] in ("}", "]") and error.doc[: error.pos].rstrip().endswith(","):
+            cause = "a trailing comma before the bracket"
         raise InputError("", f"the body is not valid JSON: {cause} at {place}") from None
     except UnicodeDecodeError as error:
         raise _undecodable(error) from None

@@ -68,6 +68,9 @@ def minimum_capital(request: MinimumCapitalRequest) -> MinimumCapitalResult:
     if not found.all():
         detail = f"For some levels no capital up to {MOST_CAPITAL:g} could be shown to suffice in the time allowed."
         warnings.append(Notice(code="capital_not_found", detail=detail))
+    if levels.min() >= 0.9:
+        detail = f"You accept ruin with probability {levels[0]:g}. To survive with it, ask for {1 - levels[0]:.6g}."
+        warnings.append(Notice(code="likely_ruin_accepted", detail=detail))
     exponent = _exponent(request.model)
     if exponent.bound is None:
         warnings.append(Notice(code="no_lundberg_bound", detail=f"lundberg_capital is null: {exponent.reason}."))

@@ -83,6 +83,7 @@ FAULTS = [
     (claims(family="\udc00"), "/model/claims/family", "Unicode"),
     (b'{"model": "\xff"}', "", "not valid UTF-8"),
     (b'{"model": {},\n "capital" 1}', "", "line 2, column 12"),
+    (b'{"capital": 1,\n}', "", "trailing comma"),
     (b"[" * 100_000, "", "nested"),
     (b"[" * 100 + b"]" * 100, "/0" * 65, "nested"),
     (body(capital=dict.fromkeys(range(1001))), "/capital", "at most 1,000 fields"),
