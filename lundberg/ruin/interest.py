@@ -82,7 +82,17 @@ def _compounding_curve(claims: Law, rate: float, premium_rate: float, interest: 
             origin, income = least - premium_rate / interest, interest * least
     if frequency > _MOST_CLAIMS * interest and math.isfinite(expected) and premium_rate < expected * (1 + 1e-10):
         return _Unresolved(origin * (1 - 1e-12))
+    dynamics = compounding(claims, rate, income, interest, diffusion, typical)
+    if blur:
+        return _Unearning(dynamics, -premium_rate / interest, blur, typical)
+    return VaryingCurve(dynamics, origin, origin + typical)
 
+
+def compounding(
+    claims: Law, rate: float, income: float, interest: float, diffusion: float, typical: float
+) -> Compounding:
+    """The surplus from where it earns `income`, which must be positive unless there is diffusion."""
+    frequency = rate * float(claims.tail(0.0))
     # The first span is the shortest distance over which the density can change.
     if diffusion:
         span = min(typical, 2 * diffusion / (abs(income) + math.sqrt(diffusion * (frequency + interest))))
@@ -91,10 +101,7 @@ def _compounding_curve(claims: Law, rate: float, premium_rate: float, interest: 
     values, masses = claims.atoms
     # Spans that do not follow the premium let a search over premiums share the tail's moments.
     span = aligned(span, float(values[np.argmax(masses * values)]) if (values > 0).any() else 1.0)
-    dynamics = Compounding(claims, rate, span, diffusion, income, interest)
-    if blur:
-        return _Unearning(dynamics, -premium_rate / interest, blur, typical)
-    return VaryingCurve(dynamics, origin, origin + typical)
+    return Compounding(claims, rate, span, diffusion, income, interest)
 
 
 class _Unearning(VaryingCurve):

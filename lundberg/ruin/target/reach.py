@@ -13,8 +13,9 @@ from lundberg.grid import AmountGrid, expand
 from lundberg.model import Model, PoissonArrivals
 from lundberg.numerics.arrays import Array, Bounded
 from lundberg.result import Notice, Record, Result, records
+from lundberg.ruin.target.climb import marched_scale
 from lundberg.ruin.target.ratios import highest_target, reach_probability
-from lundberg.ruin.target.scale import scale_function
+from lundberg.ruin.target.scale import Scale, scale_function
 from lundberg.spec import SMALLEST, NonNegative, Probability, Spec, Tolerance
 
 _ELSEWHERE = "/v1/simulations/ruin gives the chance of ruin, and sample paths, for such a model"
@@ -74,12 +75,12 @@ def reach_target(request: TargetRequest) -> TargetResult:
         with np.errstate(all="ignore"):
             scale = scale_function(model)
 
-            def solve(start: Array, accuracy: float) -> Bounded:
+            def solve(scale: Scale, start: Array, accuracy: float) -> Bounded:
                 if probability is not None:
                     return highest_target(scale, start, probability, accuracy)
                 return reach_probability(scale, start, target or 0.0, accuracy)
 
-            found.value[unknown], found.error[unknown] = _refined(solve, capital[unknown], tolerance)
+            found.value[unknown], found.error[unknown] = _refined(solve, scale, model, capital[unknown], tolerance)
         method = scale.curve.method
     known = np.isfinite(found.value) & np.isfinite(found.error)
     endless = np.isinf(found.value) & (found.error == 0)
@@ -120,14 +121,19 @@ def _check_model(model: Model) -> None:
             raise InputError(f"/model/{name}", f"is positive but below {SMALLEST:g}; use a smaller unit of money")
 
 
-def _refined(solve: Callable[[Array, float], Bounded], capital: Array, tolerance: float) -> Bounded:
+def _refined(
+    solve: Callable[[Scale, Array, float], Bounded], scale: Scale, model: Model, capital: Array, tolerance: float
+) -> Bounded:
     """Ratios and inverses magnify the error of a curve, so points that miss are solved again more finely."""
-    best = solve(capital, tolerance / 4)
-    for accuracy in (tolerance * 1e-2, tolerance * 1e-5):
+    best = solve(scale, capital, tolerance / 4)
+    attempts = [(scale, tolerance * 1e-2), (scale, tolerance * 1e-5)]
+    if marched := marched_scale(model):
+        attempts += [(marched, tolerance / 4), (marched, tolerance * 1e-2)]
+    for attempt, accuracy in attempts:
         missed = np.flatnonzero(~(best.meets(tolerance) & np.isfinite(best.error)))
         if not len(missed) or seconds_left() < 0:
             break
-        value, error = solve(capital[missed], max(accuracy, 1e-13))
+        value, error = solve(attempt, capital[missed], max(accuracy, 1e-13))
         better = ~(error >= best.error[missed]) & ~np.isnan(value)
         best.value[missed[better]], best.error[missed[better]] = value[better], error[better]
     return best

@@ -12,7 +12,7 @@ import numpy as np
 
 from lundberg.budget import seconds_left
 from lundberg.laws import Law
-from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, sums_above
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Indices, sums_above
 from lundberg.ruin.varying import elements
 from lundberg.ruin.varying.elements import MODES
 
@@ -112,22 +112,36 @@ class March:
     def ruin(self, surplus: Array, tolerance: float) -> Bounded:
         """1 − φ/φ(∞), with the errors that show on this mesh alone: of the far tail, and within a cell."""
         self._reach(float(surplus.max()), tolerance / 20)
-        lefts, widths, rises, tail = (np.concatenate(column) for column in zip(*self.stretches, strict=True))
-        inside = np.minimum(surplus, self.span)
-        cell = lefts.searchsorted(inside, side="right") - 1
-        place = np.minimum((inside - lefts[cell]) / widths[cell], 1.0)
-        smooth, above = rises[cell], sums_above(rises[:, 0])[cell + 1]
-        if self.start:
-            # Every jump of f is in its term λS/p, which is integrated exactly.
-            weight = self.rate / self._dynamics.premium(inside)
-            smooth = smooth - weight[:, None] * tail[cell]
-            above = above + weight * self._dynamics.claims.tail_integral(inside, lefts[cell] + widths[cell])
-        above = above + (smooth * elements.integrals_above(place)).sum(axis=1)
-        # A layer too thin for the mesh can follow the left edge, so this does not fade towards it.
-        unresolved = np.abs(smooth[:, -2:]) @ [0.1, 0.3] * np.sqrt(1 - place) * (place > 0)
+        rises, cell, part, unresolved = self._locate(surplus)
+        above = sums_above(rises)[cell + 1] + part
         rest, doubt = self._rest
         whole = self.total + rest
         value = (above + rest) / whole
         error = (doubt + unresolved + abs(rest) * (surplus > self.span)) / abs(whole)
         sound = np.isfinite(value) & np.isfinite(error) & (whole > 0)
         return Bounded(np.where(sound, value, 0.5), np.where(sound, error, 1.0))
+
+    def survival(self, surplus: Array) -> Bounded:
+        """φ itself, summed from below, with the error that shows within a cell. NaN where it was not reached."""
+        while self.span < min(surplus.max(), _LARGEST_SPAN) and math.isfinite(self.total) and seconds_left() > 0:
+            self._extend()
+        rises, cell, part, unresolved = self._locate(surplus)
+        through = self.start + rises.cumsum()[cell]
+        return Bounded(np.where(surplus <= self.span, through - part, np.nan), unresolved + 1e-14 * np.abs(through))
+
+    def _locate(self, surplus: Array) -> tuple[Array, Indices, Array, Array]:
+        """The rise of φ on every cell; and each surplus's cell, the rise on the rest of it, and the doubt in that."""
+        lefts, widths, rises, tail = (np.concatenate(column) for column in zip(*self.stretches, strict=True))
+        inside = np.minimum(surplus, self.span)
+        cell = lefts.searchsorted(inside, side="right") - 1
+        place = np.minimum((inside - lefts[cell]) / widths[cell], 1.0)
+        smooth, above = rises[cell], np.zeros(surplus.shape)
+        if self.start:
+            # Every jump of f is in its term λS/p, which is integrated exactly.
+            weight = self.rate / self._dynamics.premium(inside)
+            smooth = smooth - weight[:, None] * tail[cell]
+            above = weight * self._dynamics.claims.tail_integral(inside, lefts[cell] + widths[cell])
+        above = above + (smooth * elements.integrals_above(place)).sum(axis=1)
+        # A layer too thin for the mesh can follow the left edge, so this does not fade towards it.
+        unresolved = np.abs(smooth[:, -2:]) @ [0.1, 0.3] * np.sqrt(1 - place) * (place > 0)
+        return rises[:, 0], cell, above, unresolved

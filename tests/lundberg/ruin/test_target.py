@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
 from lundberg.errors import InputError
 from lundberg.ruin.target import TargetRequest, reach_target
@@ -101,3 +101,21 @@ def test_refusals_point_at_the_field(fields):
     with pytest.raises(InputError) as raised:
         ask(model(2, **fields), 1, target=2)
     assert raised.value.pointer == f"/model/{next(iter(fields))}"
+
+
+def test_a_losing_business_with_slight_interest_is_resolved_both_ways():
+    premium, interest = 0.8, 1e-5
+
+    def scale(x):
+        def slope(y):
+            return math.exp((1 / interest - 1) * math.log1p(interest * y / premium) - y) / premium
+
+        return 1 + integrate.quad(slope, 0, x, epsabs=0, epsrel=1e-13)[0]
+
+    given = model(premium, interest=interest)
+    result = ask(given, [0, 5, 39], target=40)
+    assert not result.warnings
+    for point in result.points:
+        assert abs(point.probability - scale(point.capital) / scale(40)) <= point.error
+    (point,) = ask(given, 5, probability=scale(5) / scale(40)).points
+    assert abs(point.target - 40) <= point.error < 1e-4
