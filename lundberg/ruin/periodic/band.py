@@ -103,7 +103,9 @@ class Band:
     def _ultimate(self, law: Steps, step: float, size: int, work: float) -> Exceedance:
         kind = self.losses.kinds[0]
         excess = float(kind.claims.stop_loss(kind.premium + law.highest * step)) / step
-        return ultimate_maximum(law, size, work / 2, excess)
+        value, error, _ = ultimate_maximum(law, size, work / 2, excess)
+        cap = law.highest * step
+        return Exceedance(value, error + kind.cap_doubt(cap, cap - step * np.arange(size)))
 
     def _exact_cells(self, capital: Array) -> tuple[Array, Array]:
         step, ruin = self._levels[0]
@@ -158,7 +160,10 @@ class Band:
         # Wide cells blur the usual losses, so these must end well short of the capital.
         gain = -losses.drift if len(losses.kinds) == 1 else 0.0
         clear = np.maximum(capital, gain / 4) >= 4 * self._levels[0].step
-        lost = (doubt > 0.5) | (coarse & (diverging | ~clear))
+        wider_than_gains = losses.drift < 0 and self._levels[0].step > -losses.least
+        unresolved = ~clear & (coarse or wider_than_gains)
+        noisy &= ~unresolved | (blur > 0.01)
+        lost = (doubt > 0.5) | (coarse & diverging) | unresolved
         settled = (highest < 1e-3) & (last <= 0) & (capital >= 4 * self._levels[0].step)
         high = np.where(settled, 4 * highest + rounding, 1.0)
         value = np.where(lost, np.minimum(finest, high), value)

@@ -43,6 +43,32 @@ class Loss:
         concentrated = 20 * self.spread < self.claims.expectation < math.inf
         return (float(self.claims.quantile(1e-18)) if concentrated else self.claims.support[0]) - self.premium
 
+    @property
+    def earned(self) -> float:
+        """The mean premium between two claims."""
+        return self.premium
+
+    @property
+    def _gain(self) -> float:
+        return -self.least
+
+    @cached_property
+    def _ripples(self) -> Array:
+        """How much one period keeps of each ripple that is no longer than a gain: near 1 if most gains are alike."""
+        atoms = self.claims.atoms
+        return ripples(self.claims, self.earned, self._gain, 1) + atoms.masses[atoms.values > self.earned].sum()
+
+    def cap_doubt(self, cap: Array | float, gap: Array) -> Array:
+        """Over all time, how far capping losses `gap` above a capital may move its ruin, the drift being made good.
+
+        Where the walk comes down past the capital must not depend on where it began, and like gains remember that.
+        """
+        rare = self.claims.tail(cap + 1e-9 * np.abs(cap) + self.premium * (1 + TIE))
+        if self._gain <= 0 or not rare.any():
+            return 0 * gap
+        kept = min(float(self._ripples.max()), 1.0) ** (np.maximum(gap, 0.0) / self._gain)
+        return rare * kept * self._gain / (2 * (self.earned - self.claims.expectation))
+
     def cumulant(self, tilt: float) -> float:
         """log E exp(tilt·loss)."""
         return self.claims.log_mgf(tilt) - tilt * self.premium
@@ -117,7 +143,7 @@ class Losses:
     def fall(self) -> float:
         """How far the running loss may fall below zero: a loss that exceeds the capital by this is sure ruin.
 
-        Over all time there is no such limit; this is then the distance over which the walk forgets its start.
+        Over all time there is no such limit; this is then the distance over which most walks forget their start.
         """
         if self.order is None:
             return 32 * abs(self.least)
@@ -149,6 +175,11 @@ class Losses:
 
     def fatal(self, capital: float) -> float:
         """A loss at which all losses may be capped without changing the ruin of `capital`."""
+        if self.order is None:
+            kind, gaps = self.kinds[0], self.fall * 2.0 ** np.arange(7)
+            allowed = 1e-6 * kind.claims.stop_loss(capital + kind.premium) / -self.drift
+            enough = kind.cap_doubt(capital + gaps, gaps) <= allowed
+            return capital + float(gaps[enough.argmax() if enough.any() else -1])
         rare, total = self._climb
         return min(capital + self.fall, max(rare, capital - total))
 
@@ -213,6 +244,16 @@ class Losses:
             atoms = np.concatenate([kind.atoms for kind in self.kinds])
             return float(atoms[np.argmax(masses * (atoms > 0))])
         return abs(self.kinds[0].claims.support[0] - self.kinds[0].premium) or self.spread
+
+
+def ripples(law: Law, high: float, length: float, reach: int) -> Array:
+    """The modulus of the transform of the law up to `high`, at wavelengths from `length` down to a sixteenth of it.
+
+    That part of the law spans `reach` such lengths, at most 15.
+    """
+    rule = law.quadrature(high=high, cuts=high - length / 32 * np.arange(32 * reach, 0, -1))
+    bins = np.rint(np.clip((high - rule.nodes) / length, 0.0, reach) * 128).astype(np.intp)
+    return np.abs(np.fft.rfft(np.bincount(bins, rule.weights), 2048))[16:256]
 
 
 def snap(place: Array, slack: float = 0.0) -> Array:

@@ -11,7 +11,7 @@ from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, ComplexArray
 from lundberg.ruin.adjustment import lundberg_exponent
 from lundberg.ruin.periodic.band import MOST_CELLS, Band, Reading
 from lundberg.ruin.periodic.curve import Goal, PeriodicCurve
-from lundberg.ruin.periodic.losses import RARITY, TIE, Loss, Losses
+from lundberg.ruin.periodic.losses import RARITY, TIE, Loss, Losses, ripples
 from lundberg.ruin.walk import Exceedance, Steps, TooLargeError, ultimate_maximum
 
 # In mean premiums of one wait.
@@ -47,7 +47,6 @@ class RenewalLoss(Loss):
 
     def __init__(self, claims: Law, wait: Law, premium_rate: float) -> None:
         self.wait, self.premium_rate = wait, premium_rate
-        self.earned = premium_rate * wait.expectation
         own, waits = claims.atoms, wait.atoms
         origin = premium_rate * wait.support[0]
         if waits.masses.size:
@@ -67,6 +66,19 @@ class RenewalLoss(Loss):
         """The spread of the narrower law that has a density."""
         self.least = min(self._claim.least + origin - 2 * self.earned, -self.spread)
         self._longest = lru_cache(maxsize=4)(self._longest_wait)
+
+    @property
+    def earned(self) -> float:
+        return self.premium_rate * self.wait.expectation
+
+    @property
+    def _gain(self) -> float:
+        return self.earned
+
+    @cached_property
+    def _ripples(self) -> Array:
+        mean = self.wait.expectation
+        return super()._ripples * (ripples(self.wait, 4 * mean, mean, 4) + self.wait.tail(4 * mean))
 
     def cumulant(self, tilt: float) -> float:
         return self.claims.log_mgf(tilt) + self.wait.log_mgf(-tilt * self.premium_rate)
@@ -136,6 +148,8 @@ class RenewalLosses(Losses):
         gaps = np.geomspace(32 * loss.earned, _WIDEST_GAP * loss.earned + 4 * capital, 24)
         long_waits = loss.premium_rate * loss.wait.stop_loss(gaps / (2 * loss.premium_rate)) / -self.drift
         enough = long_waits * loss.claims.stop_loss(capital + gaps) <= 1e-6 * loss.claims.stop_loss(capital)
+        allowed = 1e-6 * loss.claims.stop_loss(capital + loss.earned) / -self.drift
+        enough &= loss.cap_doubt(capital + gaps, gaps) <= allowed
         return capital + float(gaps[enough.argmax() if enough.any() else -1])
 
 
@@ -167,7 +181,8 @@ class RenewalBand(Band):
         gap = np.maximum(cap - step * np.arange(size), 0.0)
         long_waits = loss.premium_rate * loss.wait.stop_loss(gap / (2 * loss.premium_rate)) / drift
         doubt = np.minimum(lost + float(loss.claims.tail(cap)) * gap / drift, 1.0) * np.minimum(long_waits, 1.0)
-        return Exceedance(lost + (1 - lost) * capped.value, capped.error + doubt / 2)
+        error = capped.error + doubt / 2 + loss.cap_doubt(law.up.highest * step, gap)
+        return Exceedance(lost + (1 - lost) * capped.value, error)
 
 
 class RenewalCurve(PeriodicCurve):

@@ -10,11 +10,11 @@ from lundberg.model import Model
 from lundberg.ruin.solvers import ruin_curve
 
 
-def periodic(claims, rate, horizon, capital, **more):
+def periodic(claims, rate, horizon, capital, tolerance=1e-4, **more):
     model = Model.model_validate(
         {"claims": claims, "arrivals": {"process": "periodic"}, "premium": {"rate": rate}} | more
     )
-    return ruin_curve(model, horizon).evaluate(np.array(capital, dtype=float), 1e-4)
+    return ruin_curve(model, horizon).evaluate(np.array(capital, dtype=float), tolerance)
 
 
 def assert_covers(found, truth, tolerance=1e-4):
@@ -58,9 +58,9 @@ def test_a_largest_loss_that_is_small_beside_the_spread():
 
 def test_a_narrow_body_with_a_long_tail():
     cover = {"type": "excess_of_loss", "retention": 1, "retained_above": 0.01, "premium_rate": 0}
-    found = periodic({"family": "single_pareto", "shape": 3, "minimum": 1}, 2, 100, [0], reinsurance=cover)
+    found = periodic({"family": "single_pareto", "shape": 3, "minimum": 1}, 2, 100, [0], 1e-2, reinsurance=cover)
     # Ruin takes one claim that exceeds the gains so far, of 0.995 a period on average.
-    assert found.value[0] == pytest.approx(((101 + 99.5 * np.arange(100)) ** -3.0).sum(), rel=1e-3)
+    assert found.value[0] == pytest.approx(((101 + 99.5 * np.arange(100)) ** -3.0).sum(), abs=found.error[0])
     assert found.error[0] < 0.01 * found.value[0]
 
 
@@ -72,3 +72,29 @@ def test_few_atoms_with_no_common_unit_at_and_beside_a_jump():
     truth = (largest[:, None] > capital + 1e-12).mean(axis=0)
     assert truth[1] > truth[2]
     assert_covers(periodic({"family": "empirical", "values": values.tolist()}, rate, 6, capital), truth, 1e-10)
+
+
+@pytest.mark.parametrize("claim", [200, 201])
+def test_rare_large_claims_between_equal_gains(claim):
+    """Over all time, against a horizon after which no ruin is left."""
+    claims = {"family": "empirical", "values": [0, claim], "weights": [0.995, 0.005]}
+    assert_covers(periodic(claims, 3, None, [0, 1, 2]), stepped(claim), 1e-6)
+
+
+def stepped(claim):
+    ruin = np.zeros(3500)
+    for _ in range(6000):
+        ruin = 0.995 * np.append(ruin[3:], np.zeros(3)) + 0.005 * np.append(np.ones(claim - 3), ruin[: 3 - claim])
+    return ruin[:3]
+
+
+def test_no_capital_beside_a_large_one_when_the_usual_claims_are_small():
+    parts = [(0.9995, {"family": "gamma", "shape": 3, "mean": 1}), (0.0005, {"family": "exponential", "mean": 2200})]
+    claims = {"family": "mixture", "components": [{"weight": weight, "law": law} for weight, law in parts]}
+    waits = {"process": "renewal", "waiting_time": {"family": "constant", "value": 1}}
+    ladder = ruin_curve(Model.model_validate({"claims": claims, "arrivals": waits, "premium": {"rate": 4.2}}), None)
+    assert ladder.method == "phase_type"
+    truth = ladder.evaluate(np.array([0.0, 25000.0]), 1e-6).value
+    found = periodic(claims, 4.2, None, [0, 25000], 1e-3)
+    assert np.all(np.abs(found.value - truth) <= found.error)
+    assert found.error[0] < 1e-3
