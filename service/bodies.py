@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from fastapi import Request
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json, to_json
 from starlette.requests import ClientDisconnect
 
 from lundberg.errors import InputError
@@ -20,6 +21,7 @@ from service.wording import printable, quote
 MAX_DEPTH = 64
 MAX_ERRORS = 20
 MAX_FIELDS = 1000
+_SMALL = 4096
 _SCALARS = {float, int, bool, type(None)}
 
 RequestT = TypeVar("RequestT", bound=BaseModel)
@@ -130,10 +132,25 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return marked
 
 
+def _decode_plain(raw: bytes) -> Any:
+    """A small document, quickly, if its bytes alone show that `_check` would pass it; otherwise None."""
+    if len(raw) > _SMALL or b"\\" in raw:
+        return None
+    fields = raw.count(b":")
+    if fields > MAX_FIELDS or raw.count(b"{") + raw.count(b"[") > MAX_DEPTH:
+        return None
+    document = from_json(raw)
+    # A repeated key is lost in decoding, and its colon with it.
+    return document if to_json(document).count(b":") == fields else None
+
+
 def _decode(raw: bytes) -> Any:
     """NaN and Infinity are let through, for validation to refuse at their fields."""
     if not raw or raw.isspace():
         raise InputError("", "the body is empty; send a JSON object")
+    with suppress(ValueError):
+        if (plain := _decode_plain(raw)) is not None:
+            return plain
     try:
         document = json.loads(raw, object_pairs_hook=_object)
     except json.JSONDecodeError as error:

@@ -1,44 +1,53 @@
 """Serves the table of synchronous routes, singly and in batches."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from functools import partial
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from lundberg.budget import time_budget
+from lundberg.errors import InputError
 from lundberg.result import Result
 from service import batch, routes
 from service.bodies import documented, parse, read_body
 from service.lanes import BUSY, Lanes
-from service.problems import problem_responses
+from service.problems import Problem, as_problem, problem_responses
 from service.rendering import Formats, result_responses
 from service.settings import Settings
 
 Endpoint = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
-class _PlainRoute(APIRoute):
-    """Hands the request straight to the endpoint, which has no parameters or dependencies for FastAPI to work out."""
+class _Shortcut:
+    """ASGI middleware that hands a call straight to its endpoint, which has no parameters or dependencies.
 
-    def __init__(self, path: str, endpoint: Endpoint, **options: Any) -> None:
-        super().__init__(path, endpoint, **options)
+    FastAPI's routing would cost about as much as a cheap computation. A path under a prefix still goes that way.
+    """
 
-        async def app(scope: Scope, receive: Receive, send: Send) -> None:
-            response = await endpoint(Request(scope, receive, send))
-            await response(scope, receive, send)
+    def __init__(self, app: ASGIApp, by_path: Mapping[str, APIRoute]) -> None:
+        self._app, self._by_path = app, by_path
 
-        self.app = app
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "POST" or (route := self._by_path.get(scope["path"])) is None:
+            return await self._app(scope, receive, send)
+        scope["route"] = route
+        try:
+            response = await route.endpoint(Request(scope, receive, send))
+        except (Problem, InputError) as error:
+            response = as_problem(error).response()
+        await response(scope, receive, send)
 
 
 def install(app: FastAPI, settings: Settings) -> None:
     """Add the routes, and the lanes in which all the app's computations run."""
     app.state.lanes = Lanes(settings)
+    first = len(app.routes)
     for route in routes.ROUTES:
         formats = Formats(route.path, route.result_type)
-        app.router.add_api_route(
+        app.add_api_route(
             route.path,
             _endpoint(route, formats, settings.time_budget),
             methods=["POST"],
@@ -49,8 +58,8 @@ def install(app: FastAPI, settings: Settings) -> None:
             description=route.function.__doc__,
             tags=[route.tag],
             openapi_extra=documented(route.request_type),
-            route_class_override=_PlainRoute,
         )
+    app.add_middleware(_Shortcut, {route.path: route for route in app.routes[first:] if isinstance(route, APIRoute)})
     batch.install(app, settings, routes.ROUTES)
 
 
