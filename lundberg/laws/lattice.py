@@ -1,5 +1,7 @@
 """A law on equal cells, by its moments within each. They are exact even where a cell is wider than most claims."""
 
+from fractions import Fraction
+
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial, legendre
 
@@ -36,3 +38,18 @@ def tail_weights(law: Law, span: float, cells: int) -> Array:
     moments = cell_moments(law, span, cells, CELL_ORDER + 1)
     beyond = sums_above(moments[0])[1:] + law.tail(span)
     return nodal_weights((beyond + moments[1:]) * (span / cells / np.arange(1, CELL_ORDER + 1))[:, None])
+
+
+def lattice_unit(values: Array) -> float:
+    """The largest amount of which all the sorted, positive values are multiples; 0 if there is none."""
+    unit = float(values[0])
+    while values[-1] < 1e10 * unit:
+        ratios = values / unit
+        off = np.flatnonzero(np.abs(ratios - np.rint(ratios)) > 1e-14 * ratios)
+        if not len(off):
+            return unit
+        parts = Fraction(float(ratios[off[0]])).limit_denominator(10**6).denominator
+        if parts == 1:
+            break
+        unit /= parts
+    return 0.0

@@ -1,7 +1,6 @@
-"""What the atoms of a claim law do to the total: a lattice, exact sums of a few claims, and fine ripples."""
+"""What the atoms of a claim law do to the total: exact sums of a few claims, and fine ripples."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 from scipy import fft
@@ -15,21 +14,6 @@ MOST_TERMS = 64
 _MOST_SUMS = 100_000
 _SCAN_BINS = 2**15
 _QUARTILES = np.array([[0.25], [0.5], [0.75]])
-
-
-def lattice_unit(values: Array) -> float:
-    """The largest amount of which all the sorted, positive values are multiples; 0 if there is none."""
-    unit = float(values[0])
-    while values[-1] < 1e10 * unit:
-        ratios = values / unit
-        off = np.flatnonzero(np.abs(ratios - np.rint(ratios)) > 1e-14 * ratios)
-        if not len(off):
-            return unit
-        parts = Fraction(float(ratios[off[0]])).limit_denominator(10**6).denominator
-        if parts == 1:
-            break
-        unit /= parts
-    return 0.0
 
 
 def atom_sums(atoms: Atoms, chances: Array, reach: float) -> tuple[int, Atoms]:

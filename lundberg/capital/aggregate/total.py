@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from lundberg.capital.aggregate.atoms import MOST_TERMS, atom_sums, coherence, lattice_unit, revival, smooth_nodes
+from lundberg.capital.aggregate.atoms import MOST_TERMS, atom_sums, coherence, revival, smooth_nodes
 from lundberg.capital.aggregate.counts import Count
 from lundberg.capital.aggregate.window import Window
 from lundberg.laws import Law
 from lundberg.laws.base import NOTHING
 from lundberg.laws.discrete import Discrete
-from lundberg.laws.lattice import tail_weights
+from lundberg.laws.lattice import lattice_unit, tail_weights
 from lundberg.numerics.arrays import Array, Bounded, ComplexArray
 from lundberg.numerics.laplace import DAMPING, PERIOD, Line
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from lundberg.capital.aggregate.atoms import lattice_unit
 from lundberg.laws.base import Law
+from lundberg.laws.lattice import lattice_unit
 
 # Steps this many radians of the highest frequency apart show in an inversion's upper band.
 _RESOLVED = 60.0
