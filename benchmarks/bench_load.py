@@ -81,12 +81,12 @@ def answered(tally: Tally, *statuses: int) -> int:
     return tally.statuses.total()
 
 
-def rates(api: Server, rounds: int = 7) -> Iterator[Row]:
-    """Medians of ratios between neighbouring seconds, since the machine's speed drifts."""
+def rates(api: Server, rounds: int = 41) -> Iterator[Row]:
+    """Medians of ratios between neighbouring quarters of a second, since the machine's speed drifts."""
 
     def measure(server: Server, messages: Iterator[bytes]) -> tuple[float, float]:
         cpu, began = cpu_seconds(server.pid), time.perf_counter()
-        count = answered(asyncio.run(send(server.port, lasting(1, messages), CONNECTIONS)), 200)
+        count = answered(asyncio.run(send(server.port, lasting(0.25, messages), CONNECTIONS)), 200)
         return count / (time.perf_counter() - began), count / (cpu_seconds(server.pid) - cpu)
 
     with started("uvicorn", "benchmarks.bench_load:trivial", "--no-access-log") as bare:
