@@ -31,9 +31,11 @@ SEEDED = hypothesis.settings(
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    """The app on a real job store. No worker is there, so a generated job costs nothing."""
+    """The app on a real job store. No worker is there, so a generated job costs nothing, and never ends."""
     with job_store(tmp_path_factory.mktemp("contract")) as store:
-        settings = Settings(data_dir=store.data_dir, redis_url=None, api_keys=None, time_budget=SECONDS)
+        settings = Settings(
+            data_dir=store.data_dir, redis_url=None, api_keys=None, time_budget=SECONDS, max_wait=SECONDS
+        )
         with TestClient(create_app(settings)) as running:
             yield running
 
