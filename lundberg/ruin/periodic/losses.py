@@ -8,7 +8,7 @@ import numpy as np
 
 from lundberg.budget import seconds_left
 from lundberg.laws.base import Law
-from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Indices
+from lundberg.numerics.arrays import UNDERFLOW, Array, Bounded, Indices, Mask
 from lundberg.ruin.walk import Steps, round_law
 
 # Events of probability exp(−RARITY), relative to the answer, are left out.
@@ -176,12 +176,16 @@ class Losses:
     def fatal(self, capital: float) -> float:
         """A loss at which all losses may be capped without changing the ruin of `capital`."""
         if self.order is None:
-            kind, gaps = self.kinds[0], self.fall * 2.0 ** np.arange(7)
-            allowed = 1e-6 * kind.claims.stop_loss(capital + kind.premium) / -self.drift
-            enough = kind.cap_doubt(capital + gaps, gaps) <= allowed
-            return capital + float(gaps[enough.argmax() if enough.any() else -1])
+            return self._lowest_cap(capital, self.fall * 2.0 ** np.arange(7))
         rare, total = self._climb
         return min(capital + self.fall, max(rare, capital - total))
+
+    def _lowest_cap(self, capital: float, gaps: Array, eligible: Mask | bool = True) -> float:
+        """Over all time, `capital` plus the first eligible gap at which a cap does no harm, or else plus the last."""
+        kind = self.kinds[0]
+        allowed = 1e-6 * kind.claims.stop_loss(capital + kind.earned) / -self.drift
+        enough = eligible & (kind.cap_doubt(capital + gaps, gaps) <= allowed)
+        return capital + float(gaps[enough.argmax() if enough.any() else -1])
 
     def in_doubt(self, capital: float) -> float:
         """The width of the capitals below `capital` whose ruin is not certain."""

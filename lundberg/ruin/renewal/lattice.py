@@ -148,9 +148,7 @@ class RenewalLosses(Losses):
         gaps = np.geomspace(32 * loss.earned, _WIDEST_GAP * loss.earned + 4 * capital, 24)
         long_waits = loss.premium_rate * loss.wait.stop_loss(gaps / (2 * loss.premium_rate)) / -self.drift
         enough = long_waits * loss.claims.stop_loss(capital + gaps) <= 1e-6 * loss.claims.stop_loss(capital)
-        allowed = 1e-6 * loss.claims.stop_loss(capital + loss.earned) / -self.drift
-        enough &= loss.cap_doubt(capital + gaps, gaps) <= allowed
-        return capital + float(gaps[enough.argmax() if enough.any() else -1])
+        return self._lowest_cap(capital, gaps, enough)
 
 
 class RenewalBand(Band):
