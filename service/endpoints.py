@@ -44,7 +44,6 @@ class _Shortcut:
 def install(app: FastAPI, settings: Settings) -> None:
     """Add the routes, and the lanes in which all the app's computations run."""
     app.state.lanes = Lanes(settings)
-    first = len(app.routes)
     for route in routes.ROUTES:
         formats = Formats(route.path, route.result_type)
         app.add_api_route(
@@ -59,7 +58,8 @@ def install(app: FastAPI, settings: Settings) -> None:
             tags=[route.tag],
             openapi_extra=documented(route.request_type),
         )
-    app.add_middleware(_Shortcut, {route.path: route for route in app.routes[first:] if isinstance(route, APIRoute)})
+    served = {route.path: route for route in app.routes if isinstance(route, APIRoute)}
+    app.add_middleware(_Shortcut, {route.path: served[route.path] for route in routes.ROUTES})
     batch.install(app, settings, routes.ROUTES)
 
 

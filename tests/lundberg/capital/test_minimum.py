@@ -69,11 +69,7 @@ def test_no_capital_saves_a_losing_business():
 
 
 def test_a_confidence_level_given_as_the_probability_of_ruin_is_pointed_out():
-    model = {
-        "claims": {"family": "exponential", "mean": 1},
-        "arrivals": {"process": "poisson", "rate": 1},
-        "premium": {"loading": 0.2},
-    }
-    (warning,) = minimum_capital(MinimumCapitalRequest(model=model, ruin_probability=0.995)).warnings
+    business = model({"family": "exponential", "mean": 1})
+    (warning,) = capital_for(business, 0.995).warnings
     assert (warning.code, warning.detail[-14:]) == ("likely_ruin_accepted", "ask for 0.005.")
-    assert not minimum_capital(MinimumCapitalRequest(model=model, ruin_probability=[0.995, 0.005])).warnings
+    assert not capital_for(business, [0.995, 0.005]).warnings
